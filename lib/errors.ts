@@ -1,0 +1,89 @@
+import { builtin } from './builtin.js';
+
+/** The codes of the errors that sockpeek defines. Argument, abort and OS errors use Node's codes. */
+export type SockpeekErrorCode =
+  | 'ERR_SOCKPEEK_TIMEOUT'
+  | 'ERR_SOCKPEEK_LIMIT'
+  | 'ERR_SOCKPEEK_UNEXPECTED_EOF'
+  | 'ERR_SOCKPEEK_NOT_IN_KERNEL'
+  | 'ERR_SOCKPEEK_CLOSED'
+  | 'ERR_SOCKPEEK_PROTOCOL'
+  | 'ERR_SOCKPEEK_UNSUPPORTED';
+
+/** A failure that is neither a bad argument, an abort nor an OS error. Test `code`; the message may change. */
+export class SockpeekError extends Error {
+  readonly code: SockpeekErrorCode;
+
+  constructor(code: SockpeekErrorCode, message: string, options?: { cause?: unknown }) {
+    super(message, options);
+    this.code = code;
+  }
+
+  override get name(): string {
+    return 'SockpeekError';
+  }
+}
+
+export function timedOut(timeout: number): SockpeekError {
+  return new SockpeekError('ERR_SOCKPEEK_TIMEOUT', `Timed out after ${timeout} ms`);
+}
+
+/** `what` is the thing that grew, such as "The line"; `option` is the one that raises the limit. */
+export function overLimit(what: string, limit: number, option = 'limit'): SockpeekError {
+  return new SockpeekError('ERR_SOCKPEEK_LIMIT', `${what} is over the "${option}" option of ${limit} bytes`);
+}
+
+export function unexpectedEof(message: string): SockpeekError {
+  return new SockpeekError('ERR_SOCKPEEK_UNEXPECTED_EOF', message);
+}
+
+export function notInKernel(reason: string): SockpeekError {
+  return new SockpeekError('ERR_SOCKPEEK_NOT_IN_KERNEL', `The bytes cannot stay in the kernel: ${reason}`);
+}
+
+export function closed(message: string): SockpeekError {
+  return new SockpeekError('ERR_SOCKPEEK_CLOSED', message);
+}
+
+export function protocolError(message: string): SockpeekError {
+  return new SockpeekError('ERR_SOCKPEEK_PROTOCOL', message);
+}
+
+export function unsupported(message: string): SockpeekError {
+  return new SockpeekError('ERR_SOCKPEEK_UNSUPPORTED', message);
+}
+
+class AbortError extends Error {
+  readonly code = 'ABORT_ERR';
+  override readonly name = 'AbortError';
+}
+
+export function aborted(signal: AbortSignal): Error {
+  return new AbortError('The operation was aborted', { cause: signal.reason });
+}
+
+/** An OS error in Node's shape. `errno` is libuv's number for it, which is negative; `path` names a pipe or file. */
+export function systemError(errno: number, syscall: string, path?: string): NodeJS.ErrnoException {
+  const code = builtin('node:util').getSystemErrorName(errno);
+  if (path === undefined) return Object.assign(new Error(`${syscall} ${code}`), { errno, code, syscall });
+  return Object.assign(new Error(`${syscall} ${code} ${path}`), { errno, code, syscall, path });
+}
+
+function show(value: unknown): string {
+  return builtin('node:util').inspect(value, { depth: -1, maxStringLength: 64, maxArrayLength: 4 });
+}
+
+export function invalidType(name: string, expected: string, value: unknown): TypeError {
+  const message = `The "${name}" argument must be ${expected}. Received ${show(value)}`;
+  return Object.assign(new TypeError(message), { code: 'ERR_INVALID_ARG_TYPE' });
+}
+
+/** For a value of the right type that cannot be used. `reason` continues "The argument 'name' …". */
+export function invalidValue(name: string, reason: string): TypeError {
+  return Object.assign(new TypeError(`The argument '${name}' ${reason}`), { code: 'ERR_INVALID_ARG_VALUE' });
+}
+
+export function outOfRange(name: string, range: string, value: unknown): RangeError {
+  const message = `The value of "${name}" is out of range. It must be ${range}. Received ${show(value)}`;
+  return Object.assign(new RangeError(message), { code: 'ERR_OUT_OF_RANGE' });
+}

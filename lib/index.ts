@@ -1,0 +1,10 @@
+export { addonStatus, type AddonStatus } from './binding.js';
+export type { WaitOptions } from './deadline.js';
+export { SockpeekError, type SockpeekErrorCode } from './errors.js';
+export * from './http/index.js';
+export * from './peek/index.js';
+export * from './pipe/index.js';
+export * from './pool/index.js';
+export * from './reader/index.js';
+export * from './route/index.js';
+export * from './sniff/index.js';

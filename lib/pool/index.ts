@@ -1,0 +1,1 @@
+export { BufferPool, type BufferPoolOptions, type BufferPoolStats, type Lease } from './buffer-pool.js';
