@@ -1,0 +1,4 @@
+// Message pipes exist only on Windows.
+#include "exports.h"
+
+void sockpeek::ExportPipes(Napi::Env, Napi::Object) {}

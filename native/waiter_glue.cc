@@ -1,0 +1,71 @@
+// waiter.h for JavaScript. lib/binding.ts has the signatures.
+#include "exports.h"
+#include "glue.h"
+#include "waiter.h"
+
+namespace sockpeek {
+namespace {
+
+// One for each waiter that JavaScript opens. The waiter owns it, and it ends with the environment.
+class Bridge final : public Waiter::Listener {
+ public:
+  Bridge(napi_env env, napi_value on_wake) : on_wake_(env, on_wake, "sockpeek:waiter") {}
+
+  void OnWake(uint32_t token) override { on_wake_(token); }
+  void OnShutdown() override { delete this; }
+
+ private:
+  Callback on_wake_;
+};
+
+Waiter* Self(const Napi::CallbackInfo& info) { return static_cast<Waiter*>(info.Data()); }
+
+Napi::Value JsWatch(const Napi::CallbackInfo& info) {
+  Socket socket = -1;
+  uint32_t token = 0;
+  Count queued = 0;
+  Count wanted = 0;
+  if (!ReadArguments(info, &socket, &token, &queued, &wanted)) return {};
+  return Number(info.Env(), Self(info)->Watch(socket, token, queued, wanted));
+}
+
+Napi::Value JsUnwatch(const Napi::CallbackInfo& info) {
+  Socket socket = -1;
+  uint32_t token = 0;
+  if (ReadArguments(info, &socket, &token)) Self(info)->Unwatch(socket, token);
+  return {};
+}
+
+Napi::Value JsKeepAlive(const Napi::CallbackInfo& info) {
+  bool keep = false;
+  if (ReadArguments(info, &keep)) Self(info)->KeepAlive(keep);
+  return {};
+}
+
+Napi::Value JsOpenWaiter(const Napi::CallbackInfo& info) {
+  const Napi::Env env = info.Env();
+  napi_valuetype type = napi_undefined;
+  napi_value object = nullptr;
+  napi_typeof(env, info[0], &type);
+  if (!Expect(env, type == napi_function, "Expected a function") || napi_create_object(env, &object) != napi_ok) {
+    return {};
+  }
+
+  auto* bridge = new Bridge(env, info[0]);
+  Waiter* waiter = nullptr;
+  if (const int error = Waiter::Open(env, bridge, &waiter); error < 0) {
+    delete bridge;
+    return Number(env, error);
+  }
+  // No JavaScript runs once the environment's cleanup has begun, so these never see a freed waiter.
+  Export<JsWatch>(env, object, "watch", waiter);
+  Export<JsUnwatch>(env, object, "unwatch", waiter);
+  Export<JsKeepAlive>(env, object, "keepAlive", waiter);
+  return {env, object};
+}
+
+}  // namespace
+
+void ExportWaiter(Napi::Env env, Napi::Object exports) { Export<JsOpenWaiter>(env, exports, "openWaiter"); }
+
+}  // namespace sockpeek
