@@ -9,6 +9,7 @@ struct uv_handle_s;
 
 namespace sockpeek {
 
+constexpr int kUvAsync = 1;      // UV_ASYNC
 constexpr int kUvNamedPipe = 7;  // UV_NAMED_PIPE
 constexpr int kUvTcp = 12;       // UV_TCP
 
@@ -17,7 +18,15 @@ struct Libuv {
   void (*walk)(uv_loop_s* loop, void (*visit)(uv_handle_s* handle, void* data), void* data);
   int (*handle_get_type)(const uv_handle_s* handle);
   void* (*handle_get_data)(const uv_handle_s* handle);
+  void (*handle_set_data)(uv_handle_s* handle, void* data);
+  size_t (*handle_size)(int type);
   int (*fileno)(const uv_handle_s* handle, HANDLE* result);
+  int (*has_ref)(const uv_handle_s* handle);
+  void (*ref)(uv_handle_s* handle);
+  void (*unref)(uv_handle_s* handle);
+  void (*close)(uv_handle_s* handle, void (*on_closed)(uv_handle_s*));
+  int (*async_init)(uv_loop_s* loop, uv_handle_s* handle, void (*on_sent)(uv_handle_s*));
+  int (*async_send)(uv_handle_s* handle);
 };
 
 // Null in a program that does not export them all.

@@ -2,9 +2,12 @@ target_sources(sockpeek PRIVATE
   native/no_splice.cc
   native/win/error.cc
   native/win/host.cc
+  native/win/locate.cc
+  native/win/read_waiter.cc
   native/win/socket.cc)
-# Windows 10 is the oldest that Node 20 runs on.
-target_compile_definitions(sockpeek PRIVATE WIN32_LEAN_AND_MEAN NOMINMAX UNICODE _WIN32_WINNT=0x0A00)
+# Windows 10 is the oldest that Node 20 runs on. The headers are asked for version 1703, which added SIO_TCP_INFO.
+target_compile_definitions(sockpeek PRIVATE
+  WIN32_LEAN_AND_MEAN NOMINMAX UNICODE _WIN32_WINNT=0x0A00 NTDDI_VERSION=0x0A000003)
 target_link_libraries(sockpeek PRIVATE ws2_32)
 
 if(EXISTS ${CMAKE_CURRENT_LIST_DIR}/pipes.cmake)
