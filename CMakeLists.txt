@@ -1,4 +1,6 @@
 cmake_minimum_required(VERSION 3.15...3.31)
+# The oldest macOS that Node 20 runs on. It counts only before project().
+set(CMAKE_OSX_DEPLOYMENT_TARGET 10.15 CACHE STRING "The oldest macOS that the addon loads on")
 project(sockpeek LANGUAGES CXX)
 
 option(SOCKPEEK_WERROR "Treat compiler warnings as errors" OFF)
@@ -10,8 +12,7 @@ set_target_properties(sockpeek PROPERTIES
   CXX_STANDARD 17
   CXX_STANDARD_REQUIRED ON
   CXX_EXTENSIONS OFF
-  CXX_VISIBILITY_PRESET hidden
-  VISIBILITY_INLINES_HIDDEN ON)
+  CXX_VISIBILITY_PRESET hidden)
 target_include_directories(sockpeek PRIVATE native)
 # cmake-js lists the folders of node-api-headers and node-addon-api here.
 target_include_directories(sockpeek SYSTEM PRIVATE ${CMAKE_JS_INC})
@@ -28,6 +29,9 @@ else()
   target_compile_options(sockpeek PRIVATE
     -Wall -Wextra -Wshadow -Wconversion -fno-exceptions -fno-rtti $<$<BOOL:${SOCKPEEK_WERROR}>:-Werror>)
 endif()
+
+# cmake-js gives its linker flags (dynamic lookup on macOS, delay loading with MSVC) to shared libraries only.
+string(APPEND CMAKE_MODULE_LINKER_FLAGS " ${CMAKE_SHARED_LINKER_FLAGS}")
 
 # The platform seam: each header in native/ declares a capability, and these files pick the sources that provide it.
 if(WIN32)
