@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, statSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 /** The folder that holds package.json. */
@@ -32,15 +33,43 @@ export function run(program, args, options) {
 
 /**
  * Runs a command of an installed package with this Node, which needs no shell on Windows.
- * @param {string} name the package
+ * @param {string} name the package, or the full path of its folder
  * @param {string} command
  * @param {string[]} args
  * @param {import('node:child_process').SpawnSyncOptions} [options]
  */
 export function runTool(name, command, args, options) {
-  const folder = join(root, 'node_modules', name);
-  const { bin } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+  const folder = resolve(root, 'node_modules', name);
+  const { bin } = readJson(join(folder, 'package.json'));
   return run(process.execPath, [join(folder, typeof bin === 'string' ? bin : bin[command]), ...args], options);
+}
+
+/**
+ * Runs npm, which on Windows is a batch file.
+ * @param {string[]} args
+ * @param {import('node:child_process').SpawnSyncOptions} [options]
+ */
+export function npm(args, options) {
+  // `npm run` hands its settings down. These would turn an install or a pack into something else.
+  const inherited = /^npm_config_(dry_run|global|json|location|omit|pack_destination|prefix)$/i;
+  const env = Object.fromEntries(Object.entries(options?.env ?? process.env).filter(([key]) => !inherited.test(key)));
+  if (process.platform !== 'win32') return run('npm', args, { ...options, env });
+  return run(`npm ${args.map((arg) => `"${arg}"`).join(' ')}`, [], { ...options, env, shell: true });
+}
+
+/** @param {string} path */
+export function readJson(path) {
+  return JSON.parse(readFileSync(resolve(root, path), 'utf8'));
+}
+
+/**
+ * A new folder outside the project, which is removed when the script ends.
+ * @param {string} name
+ */
+export function temporaryFolder(name) {
+  const folder = realpathSync(mkdtempSync(join(tmpdir(), `sockpeek-${name}-`)));
+  process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
+  return folder;
 }
 
 /** @param {string} program */
