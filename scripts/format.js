@@ -5,5 +5,5 @@ const check = process.argv.includes('--check');
 runTool('prettier', 'prettier', [check ? '--check' : '--write', '--log-level', 'warn', '.']);
 
 if (!isInstalled('clang-format')) fail('clang-format is missing: install it (apt install clang-format)');
-const sources = filesIn(['native', 'test', 'bench']).filter((file) => /\.(c|cc|h)$/.test(file));
+const sources = filesIn(['native', 'test', 'bench', 'scripts']).filter((file) => /\.(c|cc|h)$/.test(file));
 run('clang-format', [...(check ? ['--dry-run', '--Werror'] : ['-i']), ...sources]);
