@@ -1,0 +1,52 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+concurrency:
+  group: ci-${{ github.ref }}
+  cancel-in-progress: true
+
+jobs:
+  # Every check, on the system that .ci/run is written for.
+  debian:
+    runs-on: ubuntu-24.04
+    container:
+      image: node:20-bookworm
+      # LeakSanitizer stops threads with ptrace.
+      options: --init --cap-add=SYS_PTRACE
+    timeout-minutes: 90
+    steps:
+      - uses: actions/checkout@v4
+      - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
+      - run: bash .ci/run
+
+  desktop:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [macos-latest, windows-latest]
+        node: [20, 22, 24, 26]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: ${{ matrix.node }}
+      - run: npm test
+
+  musl:
+    runs-on: ubuntu-24.04
+    container: node:22-alpine
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - run: apk add cmake make g++ linux-headers curl openssl
+      # Without CI, a test whose outside client is not installed is skipped.
+      - run: CI='' npm test
