@@ -1,0 +1,138 @@
+import type { Readable } from 'node:stream';
+import { closed, unexpectedEof } from '../../errors.js';
+import { NO_BYTES } from '../byte-queue.js';
+import { ignore } from '../callbacks.js';
+import { Source } from './source.js';
+
+const EVENTS = ['readable', 'end', 'close'] as const;
+/** `read(n)` raises a lower high-water mark to `n`, so `n` must not follow the amount that is buffered. */
+const MIN_READ = 16 * 1024;
+const CLOSE_CHECK_INTERVAL = 20;
+
+/**
+ * A Node stream takes no bytes back once it has emitted `'end'`, and emits that when asked for more than it has. So it
+ * is only ever asked for an exact amount, until `acknowledgeEnd`.
+ */
+export class StreamSource extends Source {
+  readonly #stream: Readable;
+  #state: 'released' | 'starting' | 'reading' = 'released';
+  #emitted: { error: unknown } | undefined;
+
+  constructor(stream: Readable) {
+    super();
+    this.#stream = stream;
+    this.#listen();
+  }
+
+  override get keepsPlace(): boolean {
+    return this.held > 0;
+  }
+
+  override acknowledgeEnd(): void {
+    this.#stream.read(0);
+  }
+
+  override giveBack(bytes: Buffer): boolean {
+    const stream = this.#stream;
+    if (stream.readableEnded || stream.destroyed || stream.errored) return false;
+    const encoding = stream.readableEncoding;
+    if (!encoding) {
+      stream.unshift(bytes);
+      return true;
+    }
+    const text = bytes.toString(encoding);
+    if (!bytes.equals(Buffer.from(text, encoding))) return false;
+    stream.unshift(text, encoding);
+    return true;
+  }
+
+  override release(): void {
+    super.release();
+    if (this.#state === 'released') return;
+    this.#state = 'released';
+    for (const event of EVENTS) this.#stream.off(event, this.#onEvent);
+    this.#stream.off('error', this.#onError);
+  }
+
+  protected request(): void {
+    if (this.#state === 'released') this.#listen();
+    if (this.#state === 'starting') return;
+    const stream = this.#stream;
+    if (stream.readableLength === 0 && !this.#atEnd()) stream.read(0);
+    if (stream.readableLength > 0 && this.#read()) return;
+
+    const failure = stream.errored ? { error: stream.errored } : this.#emitted;
+    if (failure !== undefined) {
+      // A stream that has been given its error may not have emitted it yet.
+      if (this.#emitted === undefined) stream.once('error', ignore);
+      this.fail(failure.error);
+    } else if ((stream as { aborted?: unknown }).aborted === true) {
+      // An HTTP/2 request that was cut off ends as if it were whole.
+      this.fail(unexpectedEof('The stream was aborted before its end'));
+    } else if (this.#atEnd()) this.finish();
+    else if (stream.destroyed) this.fail(closed('The stream was destroyed before its end'));
+  }
+
+  protected override async closeSource(): Promise<void> {
+    const stream = this.#stream;
+    stream.on('error', ignore);
+    if (!stream.readableEnded && stream.readableLength === 0 && this.#atEnd()) {
+      // Destroying an HTTP message before its 'end' would take the connection with it.
+      this.acknowledgeEnd();
+      await new Promise((resolve) => process.nextTick(resolve));
+    }
+    stream.destroy();
+    this.release();
+    if (stream.destroyed && stream.closed === false) await untilClosed(stream);
+  }
+
+  #listen(): void {
+    this.#state = 'starting';
+    for (const event of EVENTS) this.#stream.on(event, this.#onEvent);
+    this.#stream.on('error', this.#onError);
+    // The new listener makes Node call `read(0)` on the next tick, which would end a stream that was emptied by then.
+    process.nextTick(() => {
+      if (this.#state !== 'starting') return;
+      this.#state = 'reading';
+      this.onReady();
+    });
+  }
+
+  #read(): boolean {
+    const stream = this.#stream;
+    const most = stream.readableObjectMode ? 1 : Math.max(stream.readableHighWaterMark, MIN_READ);
+    const chunk: unknown = stream.read(Math.min(stream.readableLength, most));
+    if (chunk === null) return false;
+    const encoding = stream.readableEncoding ?? 'utf8';
+    this.give(typeof chunk === 'string' && encoding !== 'utf8' ? Buffer.from(chunk, encoding) : chunk);
+    return true;
+  }
+
+  /** For a stream with nothing buffered. */
+  #atEnd(): boolean {
+    const stream = this.#stream;
+    if (stream.readableEnded) return true;
+    // In byte mode an empty `unshift` changes nothing and, like `push`, tells whether the stream takes more.
+    return !stream.readableObjectMode && (stream.unshift(NO_BYTES) as unknown) === false;
+  }
+
+  readonly #onEvent = (): void => this.onReady();
+
+  readonly #onError = (error: unknown): void => {
+    this.#emitted ??= { error };
+    this.onReady();
+  };
+}
+
+function untilClosed(stream: Readable): Promise<void> {
+  return new Promise((resolve) => {
+    const done = (): void => {
+      clearInterval(timer);
+      stream.off('close', done);
+      resolve();
+    };
+    // With `emitClose: false` there is no event.
+    const timer = setInterval(() => stream.closed && done(), CLOSE_CHECK_INTERVAL);
+    stream.on('close', done);
+  });
+}
