@@ -1,0 +1,28 @@
+import type { Readable } from 'node:stream';
+import { checkInteger } from '../validate.js';
+import { Hold } from './hold.js';
+import type { Transport } from './internals/transport.js';
+import { checkPeekOptions, MAX_SIZE, Request, type PeekOptions } from './request.js';
+import { checkSource } from './source.js';
+import { dropUnread } from './window.js';
+
+class DiscardRequest extends Request<number> {
+  override get consumes(): boolean {
+    return true;
+  }
+
+  attempt(stream: Readable, transport: Transport | undefined, arrived: number): number {
+    return dropUnread(stream, transport, Math.min(arrived, this.need));
+  }
+}
+
+/**
+ * Consumes exactly `size` bytes (at most 256 MiB), or fewer if the stream ends, and gives their count. Not one byte
+ * more leaves the kernel. It waits until all are there, so a call that fails has consumed none. Rejects as `peek` does.
+ */
+export async function discard(source: Readable, size: number, options?: PeekOptions): Promise<number> {
+  checkSource(source);
+  checkInteger('size', size, 0, MAX_SIZE);
+  checkPeekOptions(options);
+  return Hold.of(source).add(new DiscardRequest(size), options);
+}

@@ -1,0 +1,27 @@
+/** Makes more of a stream's bytes visible, for as long as calls wait on it. */
+export interface Feed {
+  /** No byte will follow those that have arrived. */
+  readonly ended: boolean;
+  /**
+   * `need` bytes are needed in all, and those in the stream's buffer and the kernel's queue were not enough. Gives true
+   * if things have changed since; otherwise the owner is woken when they may have.
+   */
+  want(need: number, buffered: number, queued: number): boolean;
+  onRefChange?(): void;
+  stop(): void;
+}
+
+export interface FeedOwner {
+  /** Whether a waiting call lets bytes move to the stream's buffer. */
+  readonly maySpill: boolean;
+  wake(): void;
+  /** Adds bytes to the stream's buffer. */
+  append(chunk: Buffer): void;
+  /** Fails the `kernelOnly` calls, or all of them, with `NOT_IN_KERNEL`. Gives true if there were any. */
+  refuse(reason: string, all: boolean): boolean;
+}
+
+/** The milliseconds until the next look at a source that cannot signal, and has been still for `still` of them. */
+export function backOff(still: number): number {
+  return Math.min(Math.max(still >> 1, 1), 1000);
+}

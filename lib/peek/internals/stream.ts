@@ -1,0 +1,173 @@
+// A Readable's own buffer, reached without `read()`: that call emits 'data' even on a paused stream, can emit 'end', and
+// marks the stream as disturbed.
+import type { Readable } from 'node:stream';
+import { builtin } from '../../builtin.js';
+import { copyRange } from '../../bytes.js';
+
+interface ListNode {
+  data: Buffer;
+  next: ListNode | null;
+}
+
+/** The buffer of the `readable-stream` package. Node's own is an array that starts at `bufferIndex`. */
+interface ChunkList {
+  head: ListNode | null;
+  shift(): void;
+}
+
+export interface StreamState {
+  buffer: (Buffer | null)[] | ChunkList;
+  bufferIndex: number;
+  length: number;
+  readonly highWaterMark: number;
+  readonly objectMode: boolean;
+  readonly decoder: unknown;
+  readonly flowing: boolean | null;
+  readonly constructed?: boolean;
+  /** The source has given its last byte. Some may still be buffered. */
+  readonly ended: boolean;
+  readonly endEmitted: boolean;
+  readonly destroyed: boolean;
+  readonly errored?: Error | null;
+  readonly errorEmitted?: boolean;
+  /** A `_read` has not been answered yet. */
+  reading: boolean;
+  /** Set while the stream reads ahead by itself; it then schedules no more of that. */
+  readingMore: boolean;
+  /** Makes a new chunk go to the buffer, and not straight to `'data'` listeners. */
+  sync: boolean;
+  needReadable: boolean;
+}
+
+export function stateOf(stream: Readable): StreamState {
+  return (stream as Readable & { _readableState: StreamState })._readableState;
+}
+
+function chunksOf(state: StreamState): (Buffer | null)[] {
+  if (Array.isArray(state.buffer)) return state.buffer;
+  const chunks = [];
+  for (let node = state.buffer.head; node !== null; node = node.next) chunks.push(node.data);
+  return chunks;
+}
+
+/** Copies the buffered bytes from `start` to `end` to the same place in `target`. */
+export function copyBuffered(state: StreamState, target: Uint8Array, start: number, end: number): void {
+  const chunks = chunksOf(state);
+  if (start === 0) {
+    for (let i = state.bufferIndex ?? 0, offset = 0; offset < end; offset += chunks[i++]!.length) {
+      copyRange(chunks[i]!, 0, Math.min(chunks[i]!.length, end - offset), target, offset);
+    }
+    return;
+  }
+  // From the back, so that following a stream as it grows costs only what is new.
+  for (let i = chunks.length - 1, offset = state.length; offset > start; i--) {
+    const chunk = chunks[i]!;
+    offset -= chunk.length;
+    const from = Math.max(start - offset, 0);
+    const to = Math.min(end - offset, chunk.length);
+    if (from < to) copyRange(chunk, from, to, target, offset + from);
+  }
+}
+
+/** Removes the first `count` buffered bytes, with no event, and gives them as views of the stream's chunks. */
+export function takeBuffered(stream: Readable, count = stateOf(stream).length): Buffer[] {
+  const state = stateOf(stream);
+  const { buffer } = state;
+  const isArray = Array.isArray(buffer);
+  const taken = [];
+  state.length -= count;
+  while (count > 0) {
+    const chunk = isArray ? buffer[state.bufferIndex]! : buffer.head!.data;
+    if (chunk.length > count) {
+      if (isArray) buffer[state.bufferIndex] = chunk.subarray(count);
+      else buffer.head!.data = chunk.subarray(count);
+      taken.push(chunk.subarray(0, count));
+      break;
+    }
+    if (isArray) buffer[state.bufferIndex++] = null;
+    else buffer.shift();
+    taken.push(chunk);
+    count -= chunk.length;
+  }
+  // Node compacts the array only in `read()`.
+  if (isArray && state.bufferIndex * 2 > buffer.length) {
+    buffer.splice(0, state.bufferIndex);
+    state.bufferIndex = 0;
+  }
+  return taken;
+}
+
+export type AddChunk = (this: Readable, chunk: unknown, encoding?: BufferEncoding) => boolean | void;
+
+/** Calls a stream's `push` or `unshift` so that the chunk is only buffered: no `'data'`, and no reading ahead. */
+export function addQuietly(stream: Readable, add: AddChunk, chunk: unknown, encoding?: BufferEncoding): boolean {
+  const state = stateOf(stream);
+  const { sync, readingMore } = state;
+  state.sync = state.readingMore = true;
+  try {
+    return add.call(stream, chunk, encoding) === true;
+  } finally {
+    state.sync = sync;
+    state.readingMore = readingMore;
+  }
+}
+
+/** Puts a chunk in front of the buffer. Whoever is reading the stream gets it on a later tick. */
+export function prepend(stream: Readable, chunk: Buffer): void {
+  const state = stateOf(stream);
+  if (state.flowing === true || stream.listenerCount('readable') > 0) state.needReadable = true;
+  // eslint-disable-next-line @typescript-eslint/unbound-method -- it is called on `stream`
+  addQuietly(stream, stream.unshift, chunk);
+}
+
+/** Asks the stream's source for another chunk, whatever the high-water mark says. False if it is asked already. */
+export function askSource(stream: Readable): boolean {
+  const state = stateOf(stream);
+  // A stream that is still opening calls `read(0)` when it is ready, if this is set.
+  state.needReadable = true;
+  if (state.reading || state.ended || state.destroyed || state.errored || state.constructed === false) return false;
+  state.reading = state.sync = true;
+  try {
+    stream._read(state.highWaterMark);
+  } catch (error) {
+    stream.destroy(error as Error);
+  }
+  state.sync = false;
+  return true;
+}
+
+/**
+ * An HTTP server drains a request that nobody has started to read, so that the connection can be used again. A peek
+ * must not pass for such a start. Gives the function that undoes it, if the stream is such a request.
+ */
+export function keepUnconsumed(stream: Readable): (() => void) | undefined {
+  const request = stream as Readable & { _consuming?: boolean };
+  if (request._consuming !== false) return undefined;
+  return () => {
+    const state = stateOf(stream);
+    request._consuming = state.reading = false;
+    state.readingMore = true;
+  };
+}
+
+let understood: boolean | undefined;
+
+/** Tries the functions above on a stream of this runtime, once. They would give wrong bytes on another layout. */
+export function streamsAreUnderstood(): boolean {
+  if (understood !== undefined) return understood;
+  try {
+    const stream: Readable = new (builtin('node:stream').Readable)({ read: () => stream.push('cd') });
+    const state = stateOf(stream);
+    const seen = Buffer.alloc(3);
+    state.readingMore = true;
+    askSource(stream);
+    prepend(stream, Buffer.from('ab'));
+    takeBuffered(stream, 1);
+    copyBuffered(state, seen, 0, state.length);
+    understood = seen.toString() === 'bcd' && !state.reading && String(stream.read(3)) === 'bcd';
+    stream.destroy();
+  } catch {
+    understood = false;
+  }
+  return understood;
+}

@@ -1,0 +1,88 @@
+import type { Readable } from 'node:stream';
+import { copyRange } from '../bytes.js';
+import { overLimit, unexpectedEof } from '../errors.js';
+import { sharedPool, type Lease } from '../pool/buffer-pool.js';
+import { Hold } from './hold.js';
+import type { Transport } from './internals/transport.js';
+import { checkPeekOptions, MAX_SIZE, Request, type PeekOptions } from './request.js';
+import { checkSource } from './source.js';
+import { copyUnread } from './window.js';
+
+/**
+ * Gives a result, or the count of bytes in all that it needs before it is worth calling again.
+ *
+ * `bytes` is a view of pooled memory, valid only during the call. Its first `seen` bytes are those of the call before;
+ * `seen` goes back to 0 if bytes were put in front of them.
+ */
+export type Inspect<Result> = (bytes: Buffer, ended: boolean, seen: number) => Result | number;
+
+class LookAheadRequest<Result extends object> extends Request<Result> {
+  readonly #limit: number;
+  readonly #inspect: Inspect<Result>;
+  #lease: Lease | undefined;
+  #seen = 0;
+
+  constructor(limit: number, inspect: Inspect<Result>) {
+    super(1);
+    this.#limit = limit;
+    this.#inspect = inspect;
+  }
+
+  attempt(stream: Readable, transport: Transport | undefined, arrived: number, ended: boolean): Result | undefined {
+    const length = Math.min(arrived, this.#limit);
+    const memory = this.#reserve(length);
+    const seen = this.#seen;
+    const count = length > seen ? copyUnread(stream, transport, memory, length, seen) : length;
+    if (count < length && count < this.need) return undefined;
+
+    this.#seen = count;
+    const isAll = ended && count === arrived;
+    const verdict = this.#inspect(memory.subarray(0, count), isAll, seen);
+    if (typeof verdict !== 'number') return verdict;
+    if (isAll) throw unexpectedEof(`The stream ended after ${count} bytes, before what was looked for`);
+    this.need = Math.max(verdict, count + 1);
+    if (this.need > this.#limit) throw overLimit('The look-ahead', this.#limit);
+    return undefined;
+  }
+
+  #reserve(length: number): Buffer {
+    const old = this.#lease;
+    if (old !== undefined && old.buffer.length >= length) return old.buffer;
+    // A whole size class, so that growing by a byte at a time copies each byte about twice.
+    this.#lease = sharedPool.acquire(2 ** (32 - Math.clz32(Math.max(length, 256) - 1)));
+    if (old !== undefined) copyRange(old.buffer, 0, this.#seen, this.#lease.buffer, 0);
+    old?.release();
+    return this.#lease.buffer;
+  }
+
+  override restart(): void {
+    this.#seen = 0;
+    this.need = 1;
+  }
+
+  override dispose(): void {
+    this.#lease?.release();
+  }
+}
+
+/**
+ * Shows `inspect` the bytes of `source` as they arrive, at most `limit` of them, until it has a result. It is first
+ * called when there is a byte or the stream has ended. Consumes nothing, and keeps the kernel promise.
+ *
+ * Rejects with `LIMIT` when it needs more than `limit`, `UNEXPECTED_EOF` when it needs more than there will be, what
+ * `inspect` throws, or as `peek` does.
+ */
+export function lookAhead<Result extends object>(
+  source: Readable,
+  limit: number,
+  inspect: Inspect<Result>,
+  options?: PeekOptions,
+): Promise<Result> {
+  try {
+    checkSource(source);
+    checkPeekOptions(options);
+    return Hold.of(source).add(new LookAheadRequest(Math.min(limit, MAX_SIZE), inspect), options);
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}

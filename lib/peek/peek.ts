@@ -1,0 +1,107 @@
+import type { Readable } from 'node:stream';
+import { allocate, copyOf } from '../bytes.js';
+import { invalidValue } from '../errors.js';
+import { checkBytes, checkInteger } from '../validate.js';
+import { Hold } from './hold.js';
+import type { StreamState } from './internals/stream.js';
+import { transportOf, type Transport } from './internals/transport.js';
+import { checkPeekOptions, MAX_SIZE, Request, type PeekOptions } from './request.js';
+import { checkSource } from './source.js';
+import { copyUnread, counted, scratch, SCRATCH_SIZE } from './window.js';
+
+export interface PeekSizeOptions extends PeekOptions {
+  /** Resolve once this many bytes are there. By default, as many as were asked for. */
+  min?: number | undefined;
+}
+
+function checkMin(options: PeekSizeOptions | undefined, size: number): number {
+  checkPeekOptions(options);
+  const min = options?.min;
+  if (min === undefined) return size;
+  checkInteger('options.min', min, 0, size);
+  return min;
+}
+
+/** Most peeks find their bytes queued, and need one system call and no hold. Gives their count, or 0 if that failed. */
+function peekAtOnce(source: Readable, state: StreamState, target: Uint8Array, size: number, min: number): number {
+  const transport = transportOf(source);
+  if (transport === undefined || size === 0 || state.length > 0 || transport.holder?.idle === false) return 0;
+  const count = counted(source, transport.addon.peekRange(transport.descriptor, target, 0, size, 0));
+  if (count === 0 || count < min) return 0;
+  if (transport.reading && transport.holder === undefined) Hold.of(source).linger();
+  return count;
+}
+
+class PeekRequest extends Request<Buffer> {
+  readonly #size: number;
+
+  constructor(size: number, min: number) {
+    super(min);
+    this.#size = size;
+  }
+
+  attempt(stream: Readable, transport: Transport | undefined, arrived: number): Buffer | undefined {
+    const result = allocate(Math.min(arrived, this.#size));
+    const count = copyUnread(stream, transport, result, result.length);
+    if (count === result.length) return result;
+    return count < this.need ? undefined : copyOf(result, 0, count);
+  }
+}
+
+class PeekIntoRequest extends Request<number> {
+  readonly #target: Uint8Array;
+  readonly #size: number;
+
+  constructor(target: Uint8Array, size: number, min: number) {
+    super(min);
+    this.#target = target;
+    this.#size = size;
+  }
+
+  attempt(stream: Readable, transport: Transport | undefined, arrived: number): number | undefined {
+    if (this.#target.length < this.#size) throw invalidValue('target', 'was detached or shrunk during the peek');
+    const length = Math.min(arrived, this.#size);
+    const count = copyUnread(stream, transport, this.#target, length);
+    return count < Math.min(length, this.need) ? undefined : count;
+  }
+}
+
+/**
+ * Gives the next bytes of `source` without consuming them: up to `size` (at most 256 MiB), once `min` are there. The
+ * result is shorter than `min` only when the stream has ended. It is the caller's.
+ *
+ * Rejects with `ERR_SOCKPEEK_TIMEOUT`, `ERR_SOCKPEEK_NOT_IN_KERNEL`, `ERR_SOCKPEEK_CLOSED`, an `AbortError`, or the
+ * stream's own error. The bytes that had arrived are then still there.
+ */
+export function peek(source: Readable, size: number, options?: PeekSizeOptions): Promise<Buffer> {
+  try {
+    const state = checkSource(source);
+    checkInteger('size', size, 0, MAX_SIZE);
+    const min = checkMin(options, size);
+    if (size <= SCRATCH_SIZE && !options?.kernelOnly) {
+      const bytes = scratch();
+      const count = peekAtOnce(source, state, bytes, size, min);
+      if (count > 0) return Promise.resolve(copyOf(bytes, 0, count));
+    }
+    return Hold.of(source).add(new PeekRequest(size, min), options);
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}
+
+/**
+ * Like `peek`, but the kernel writes straight into `target`, of which up to 256 MiB are used. Gives the count of bytes.
+ * `target` is not written to once the call has settled.
+ */
+export function peekInto(source: Readable, target: Uint8Array, options?: PeekSizeOptions): Promise<number> {
+  try {
+    const state = checkSource(source);
+    checkBytes('target', target);
+    const size = Math.min(target.length, MAX_SIZE);
+    const min = checkMin(options, size);
+    const count = options?.kernelOnly ? 0 : peekAtOnce(source, state, target, size, min);
+    return count > 0 ? Promise.resolve(count) : Hold.of(source).add(new PeekIntoRequest(target, size, min), options);
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}

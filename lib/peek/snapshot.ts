@@ -1,0 +1,73 @@
+// The calls that say how things stand now, and never wait.
+import type { Socket } from 'node:net';
+import { addonStatus, Condition, NOTHING_YET } from '../binding.js';
+import { invalidValue, unsupported } from '../errors.js';
+import { checkBytes } from '../validate.js';
+import { askSource, stateOf } from './internals/stream.js';
+import { lowestTransportOf, transportOf } from './internals/transport.js';
+import { checkSocket, checkSource, failSocket, failureOf } from './source.js';
+import { copyUnread } from './window.js';
+
+/**
+ * Copies the bytes that have arrived into `target`, without consuming them. Gives their count, `null` if there are none
+ * yet, or 0 if the stream has ended. It does not stop Node reading the socket.
+ *
+ * Throws the socket's error, or `ERR_SOCKPEEK_CLOSED` if it was destroyed, once there are no bytes to give.
+ */
+export function peekSync(socket: Socket, target: Uint8Array): number | null {
+  // Only a socket has a transport, which spares the usual case that check.
+  const state = checkSource(socket, 'socket');
+  const transport = transportOf(socket);
+  if (transport === undefined) checkSocket(socket);
+  checkBytes('target', target);
+  if (target.length === 0) throw invalidValue('target', 'must not be empty, because 0 stands for the end');
+
+  if (state.length > 0) {
+    // With nothing queued a peek would take the socket's error, ahead of the buffered bytes.
+    const queued = transport === undefined ? 0 : Math.max(transport.addon.queued(transport.descriptor), 0);
+    return copyUnread(socket, transport, target, Math.min(state.length + queued, target.length));
+  }
+  if (transport !== undefined) {
+    const result = transport.addon.peek(transport.descriptor, target);
+    if (result >= 0) return result;
+    if (result === NOTHING_YET) return null;
+    throw failSocket(socket, result);
+  }
+  if (state.ended) return 0;
+  const failure = failureOf(socket);
+  if (failure !== undefined) throw failure;
+  // Without the kernel, bytes show only once the stream has read them.
+  if (!socket.pending) askSource(socket);
+  return null;
+}
+
+/** How many bytes a read would get now: those in the socket's own buffer, and those in the kernel unless it is TLS. */
+export function available(socket: Socket): number {
+  checkSocket(socket);
+  const { length } = checkSource(socket, 'socket');
+  const transport = transportOf(socket);
+  return transport === undefined ? length : length + Math.max(transport.addon.queued(transport.descriptor), 0);
+}
+
+/**
+ * Asks the kernel about the connection, and changes nothing. It is `'closed'` once the peer's FIN or reset has arrived,
+ * even with bytes still to read. On a `TLSSocket` it asks about the transport, where `'data'` may be a TLS message that
+ * carries no plaintext.
+ *
+ * Throws `ERR_SOCKPEEK_UNSUPPORTED` for an open socket when there is no addon.
+ */
+export function probe(socket: Socket): 'idle' | 'data' | 'closed' {
+  checkSocket(socket);
+  const state = stateOf(socket);
+  if (state.ended || failureOf(socket) !== undefined) return 'closed';
+  const transport = lowestTransportOf(socket);
+  if (transport === undefined) {
+    const status = addonStatus();
+    if (!status.loaded) throw unsupported(`probe() has to ask the kernel, but ${status.reason}`);
+    return state.length > 0 ? 'data' : 'idle';
+  }
+  const condition = transport.addon.inspect(transport.descriptor);
+  if (condition < 0 || condition & (Condition.hungUp | Condition.failed)) return 'closed';
+  // A waiting peek can have raised the mark below which the socket does not poll readable.
+  return state.length > 0 || transport.addon.queued(transport.descriptor) > 0 ? 'data' : 'idle';
+}

@@ -1,0 +1,56 @@
+// This environment's one native waiter, opened on first use.
+import type { NativeWaiter } from '../binding.js';
+import type { Transport } from './internals/transport.js';
+
+let waiter: NativeWaiter | undefined;
+let lastToken = 0;
+let referencedWatches = 0;
+const watches = new Map<number, Watch>();
+
+/** Asks for wake-ups from one socket. They carry a token, since a descriptor's number may be another socket's by then. */
+export class Watch {
+  readonly #transport: Transport;
+  readonly #sleeper: { wake(): void };
+  readonly #token: number;
+  #referenced = false;
+
+  constructor(transport: Transport, sleeper: { wake(): void }) {
+    this.#transport = transport;
+    this.#sleeper = sleeper;
+    do lastToken = (lastToken % 0x3fff_ffff) + 1;
+    while (watches.has(lastToken));
+    this.#token = lastToken;
+    watches.set(this.#token, this);
+  }
+
+  static #onWake(this: void, token: number): void {
+    const watch = watches.get(token);
+    if (watch !== undefined) watch.#sleeper.wake();
+  }
+
+  /** Gives `Outlook` flags, or an error if the OS is out of the resources that a watch takes. */
+  arm(queued: number, wanted: number): number {
+    if (waiter === undefined) {
+      const opened = this.#transport.addon.openWaiter(Watch.#onWake);
+      if (typeof opened === 'number') return opened;
+      waiter = opened;
+      waiter.keepAlive(referencedWatches > 0);
+    }
+    return waiter.watch(this.#transport.descriptor, this.#token, queued, wanted);
+  }
+
+  /** A handle that is not reading does not keep the event loop alive, so its watch does that for it. */
+  setReferenced(referenced: boolean): void {
+    if (referenced === this.#referenced) return;
+    this.#referenced = referenced;
+    referencedWatches += referenced ? 1 : -1;
+    if (referencedWatches === (referenced ? 1 : 0)) waiter?.keepAlive(referenced);
+  }
+
+  /** Call it before the descriptor is closed. */
+  end(): void {
+    watches.delete(this.#token);
+    waiter?.unwatch(this.#transport.descriptor, this.#token);
+    this.setReferenced(false);
+  }
+}
