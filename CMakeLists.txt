@@ -30,6 +30,14 @@ else()
     -Wall -Wextra -Wshadow -Wconversion -fno-exceptions -fno-rtti $<$<BOOL:${SOCKPEEK_WERROR}>:-Werror>)
 endif()
 
+if(MINGW)
+  # libstdc++ is linked statically there, and would double the addon's size. Its terminate handler, which only running
+  # out of memory can reach, brings a demangler and printf with it.
+  target_compile_options(sockpeek PRIVATE $<$<CONFIG:Release>:-O2>)
+  target_link_options(sockpeek PRIVATE
+    LINKER:--gc-sections,--undefined=abort,--defsym=_ZN9__gnu_cxx27__verbose_terminate_handlerEv=abort)
+endif()
+
 # cmake-js gives its linker flags (dynamic lookup on macOS, delay loading with MSVC) to shared libraries only.
 string(APPEND CMAKE_MODULE_LINKER_FLAGS " ${CMAKE_SHARED_LINKER_FLAGS}")
 
