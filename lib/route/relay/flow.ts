@@ -1,0 +1,73 @@
+import type { Duplex } from 'node:stream';
+import { closed } from '../../errors.js';
+import { abandon, confirmEnd, undelivered } from './streams.js';
+
+export interface FlowListener {
+  /** The flow's source has no more to give, and all that it gave has been written to the sink. */
+  onEnded(flow: Flow): void;
+  /** A stream has failed. Unless it is destroyed, bytes may still come from it. */
+  onBroken(stream: Duplex, error: Error): void;
+}
+
+/** One direction of a relay. It can move the bytes itself, through Node's streams, or count those that a splice moves. */
+export class Flow {
+  ended = false;
+  /** Gives the count of bytes that went round the streams. */
+  spliced: (() => number) | undefined;
+  #piped = 0;
+
+  constructor(
+    readonly source: Duplex,
+    readonly sink: Duplex,
+    readonly listener: FlowListener,
+  ) {}
+
+  get bytes(): number {
+    return this.#piped + (this.spliced?.() ?? 0);
+  }
+
+  /** A number that changes whenever bytes get nearer to the sink's peer. */
+  get progress(): number {
+    return this.bytes - this.sink.writableLength - (undelivered(this.sink) ?? 0);
+  }
+
+  pipe(): void {
+    if (this.source.readableEnded) return this.end();
+    this.sink.on('drain', this.#onDrain);
+    this.source.on('data', this.#onData).on('end', this.#onEnd).resume();
+  }
+
+  /** Moves no more bytes through the streams. */
+  stop(): void {
+    this.sink.off('drain', this.#onDrain);
+    this.source.off('data', this.#onData).off('end', this.#onEnd).pause();
+  }
+
+  /** Writes what the source has buffered, which a destroyed stream still holds. */
+  forwardBuffered(): void {
+    while (this.source.readableLength > 0) {
+      const chunk = this.source.read() as Buffer | null;
+      if (chunk === null || this.sink.writableEnded) return;
+      this.#onData(chunk);
+    }
+  }
+
+  end(): void {
+    if (this.ended) return;
+    this.ended = true;
+    this.listener.onEnded(this);
+  }
+
+  readonly #onData = (chunk: Buffer): void => {
+    if (this.sink.writableEnded) {
+      this.stop();
+      return abandon(this.source, closed('Bytes arrived for a stream that had already been ended'));
+    }
+    this.#piped += chunk.length;
+    if (!this.sink.write(chunk)) this.source.pause();
+  };
+
+  readonly #onDrain = (): void => void this.source.resume();
+
+  readonly #onEnd = (): void => confirmEnd(this.source, () => this.end());
+}

@@ -1,0 +1,46 @@
+// What a relay asks of a stream that may or may not be a socket.
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { spliceBinding } from '../../binding-splice.js';
+import { binding } from '../../binding.js';
+import { builtin } from '../../builtin.js';
+import { systemError } from '../../errors.js';
+import { isOverTcp, resetSocket, tcpDescriptor } from '../../peek/internals/reset.js';
+
+export function isSocket(stream: Duplex): stream is Socket {
+  return stream instanceof builtin('node:net').Socket;
+}
+
+/** Destroys a stream so that its peer cannot take the failure for a clean end. */
+export function abandon(stream: Duplex, error: Error): void {
+  if (isSocket(stream)) resetSocket(stream, error);
+  else stream.destroy(error);
+}
+
+/** The bytes in the kernel that a reset would throw away, or `undefined` where there is no way to ask. */
+export function undelivered(stream: Duplex): number | undefined {
+  if (!isSocket(stream) || !isOverTcp(stream)) return 0;
+  const count = spliceBinding()?.undelivered(tcpDescriptor(stream));
+  return count === undefined ? undefined : Math.max(count, 0);
+}
+
+/** Calls back once all that was written so far has left the stream's buffer. It stays silent if the stream fails. */
+export function afterWrites(stream: Duplex, callback: () => void): void {
+  stream.write(Buffer.alloc(0), (error) => {
+    if (!error && !stream.destroyed) callback();
+  });
+}
+
+/**
+ * Calls back if the `'end'` that a stream has just emitted is real, and otherwise destroys the stream with its error.
+ * When bytes and a reset arrive together, libuv reads the bytes and reports an end, and the error stays on the socket.
+ */
+export function confirmEnd(stream: Duplex, callback: () => void): void {
+  if (!isSocket(stream) || !isOverTcp(stream)) return callback();
+  const descriptor = tcpDescriptor(stream);
+  const errno = descriptor < 0 ? undefined : binding()?.takeError(descriptor);
+  if (errno !== undefined && errno < 0) stream.destroy(systemError(errno, 'read'));
+  // An empty write also finds the error. Behind other writes it could wait for ever, and they will find it themselves.
+  else if (errno === undefined && stream.writable && stream.writableLength === 0) afterWrites(stream, callback);
+  else callback();
+}
