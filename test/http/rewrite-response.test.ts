@@ -1,0 +1,320 @@
+import { once } from 'node:events';
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import zlib from 'node:zlib';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { rewriteResponse, tapResponse } from '../../lib/index.js';
+import { readToEnd, turns, write } from '../support/sockets.js';
+import { exchange, protocols, serve, whole } from './support.js';
+
+const bracket = (body) => `[${body}]`;
+const later = (rewrite) => (body) => turns(1).then(() => rewrite(body));
+
+const validators = {
+  etag: '"1"',
+  'last-modified': 'Mon, 01 Jan 2024 00:00:00 GMT',
+  'accept-ranges': 'bytes',
+  'content-md5': 'x',
+  digest: 'x',
+  'content-digest': 'x',
+  'repr-digest': 'x',
+};
+
+function catchWarnings() {
+  const spy = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  onTestFinished(() => spy.mockRestore());
+  return spy;
+}
+
+describe.each(protocols)('rewriteResponse on %s', (protocol) => {
+  /** What the client gets when `respond` writes to a response under `rewrite`. */
+  async function rewritten(rewrite, respond, options, request) {
+    const { res, response } = await exchange(protocol, request);
+    rewriteResponse(res, (body) => rewrite(body, res), options);
+    return (await Promise.all([whole(response), respond(res)]))[0];
+  }
+
+  describe.each([
+    ['a plain function', (rewrite) => rewrite],
+    ['an async function', later],
+  ])('with %s', (_, timing) => {
+    test('fixes the length and drops validators', async () => {
+      const { text, headers } = await rewritten(timing(bracket), (res) => {
+        res.writeHead(200, { ...validators, 'content-length': 4, 'x-kept': 'yes' });
+        res.write('c3a9', 'hex');
+        res.end(Buffer.from('ab'));
+      });
+      expect(text).toBe('[éab]');
+      expect(headers).toMatchObject({ 'content-length': '6', 'x-kept': 'yes' });
+      expect(Object.keys(validators).filter((name) => name in headers)).toEqual([]);
+    });
+
+    test.each([
+      ['its argument', (body) => body],
+      ['an equal string', String],
+      ['nothing', (body) => void body.fill(0)],
+    ])('keeps the validators when it returns %s', async (_, rewrite) => {
+      const got = await rewritten(timing(rewrite), (res) => res.writeHead(200, validators).end('abc'));
+      expect(got).toMatchObject({ text: 'abc', headers: validators });
+    });
+
+    test('notices a change made in place', async () => {
+      const fill = (body) => body.fill('x');
+      const { text, headers } = await rewritten(timing(fill), (res) => res.writeHead(200, validators).end('abc'));
+      expect([text, headers.etag]).toEqual(['xxx', undefined]);
+    });
+
+    test('runs the callbacks of write and end, and copies a buffer that is used again', async () => {
+      const { text } = await rewritten(timing(bracket), async (res) => {
+        const buffer = Buffer.alloc(2);
+        for (const letter of 'abc') await write(res, buffer.fill(letter));
+        await new Promise((resolve) => res.end(resolve));
+      });
+      expect(text).toBe('[aabbcc]');
+    });
+
+    test('takes a pipeline that is larger than the stream buffers', async () => {
+      const pieces = Array.from({ length: 50 }, () => Buffer.alloc(10_000));
+      const count = (body) => String(body.length);
+      expect((await rewritten(timing(count), (res) => pipeline(Readable.from(pieces), res))).text).toBe('500000');
+    });
+
+    test('fills an empty body, and empties a full one', async () => {
+      expect((await rewritten(timing(bracket), (res) => res.end())).text).toBe('[]');
+      const erase = () => '';
+      const got = await rewritten(timing(erase), (res) => res.end('abc'));
+      expect(got).toMatchObject({ text: '', headers: { 'content-length': '0' } });
+    });
+
+    test.each([
+      ['throws', () => JSON.parse('{'), SyntaxError],
+      ['returns no body', () => 42, TypeError],
+    ])('sends an empty 500 and warns when it %s', async (_, rewrite, type) => {
+      const warn = catchWarnings();
+      const got = await rewritten(timing(rewrite), (res) => res.writeHead(200, { 'set-cookie': 'a=1' }).end('secret'));
+      expect([got.status, got.text, got.headers['set-cookie']]).toEqual([500, '', undefined]);
+      expect(warn.mock.calls).toEqual([[expect.any(type)]]);
+    });
+
+    test('stacks with taps and other rewrites, the last one added seeing the body first', async () => {
+      const { res, response } = await exchange(protocol);
+      const taps = [tapResponse(res)];
+      for (const mark of ['1', '2']) {
+        const append = (body) => body + mark;
+        rewriteResponse(res, timing(append));
+        taps.push(tapResponse(res));
+      }
+      res.write('a');
+      res.end('b');
+      expect(await whole(response)).toMatchObject({ text: 'ab21', headers: { 'content-length': '4' } });
+      expect((await Promise.all(taps)).map(({ body }) => String(body))).toEqual(['ab21', 'ab2', 'ab']);
+    });
+  });
+
+  const cookies = ['a=1', 'b=2'];
+  test.each([
+    ['an object', [{ 'Set-Cookie': cookies, 'Content-Length': 1 }]],
+    ['names and values in turn', [['Set-Cookie', 'a=1', 'Content-Length', '1', 'set-cookie', 'b=2']]],
+    ['pairs', [[...cookies.map((cookie) => ['Set-Cookie', cookie]), ['Content-Length', '1']]]],
+    ['a shared array, then one more', [['Set-Cookie', Object.freeze(['a=1']), 'Set-Cookie', 'b=2']]],
+    ['an object after no message', [undefined, { 'set-cookie': cookies }]],
+    ['an object after a message', ['Made', { 'set-cookie': cookies }]],
+  ])('takes the headers of writeHead as %s', async (_, args) => {
+    catchWarnings();
+    const got = await rewritten(bracket, (res) => {
+      res.setHeader('set-cookie', 'old=0');
+      res.writeHead(201, ...args).end('a');
+    });
+    expect(got).toMatchObject({ status: 201, text: '[a]', headers: { 'set-cookie': cookies, 'content-length': '3' } });
+    if (protocol === 'HTTP/1') expect(got.statusMessage).toBe(args[0] === 'Made' ? 'Made' : 'Created');
+  });
+
+  test('holds flushHeaders, and looks sent to the writer', async () => {
+    const { text, headers } = await rewritten(later(bracket), (res) => {
+      res.setHeader('content-length', 1);
+      expect(res.headersSent).toBe(false);
+      res.flushHeaders();
+      expect([res.headersSent, res.writableEnded]).toEqual([true, false]);
+      expect(() => res.writeHead(500)).toThrow(expect.objectContaining({ code: 'ERR_SOCKPEEK_CLOSED' }));
+      expect(() => res.write(42)).toThrow(expect.objectContaining({ code: 'ERR_INVALID_ARG_TYPE' }));
+      res.end('a');
+      expect([res.headersSent, res.writableEnded]).toEqual([true, true]);
+      return new Promise((resolve) => res.end(resolve));
+    });
+    expect([text, headers['content-length']]).toEqual(['[a]', '3']);
+  });
+
+  test('runs a hook on writeHead once, whether it was added before or after', async () => {
+    const { res, response } = await exchange(protocol);
+    const hook = (name) => {
+      const { writeHead } = res;
+      res.writeHead = (...args) => (res.appendHeader('x-hooks', name), writeHead.apply(res, args));
+    };
+    hook('before');
+    rewriteResponse(res, bracket);
+    hook('after');
+    res.write('a');
+    res.end('b');
+    expect(await whole(response)).toMatchObject({ text: '[ab]', headers: { 'x-hooks': 'after, before' } });
+  });
+
+  test('keeps the status and headers that the function sets', async () => {
+    const rewrite = (_, res) => {
+      res.statusCode = 203;
+      res.setHeader('etag', '"2"');
+      return 'new';
+    };
+    const got = await rewritten(rewrite, (res) => res.writeHead(200, validators).end('old'));
+    expect(got).toMatchObject({ status: 203, text: 'new', headers: { etag: '"2"' } });
+  });
+
+  test('keeps trailers, except a digest of the old body', async () => {
+    const { text, trailers } = await rewritten(bracket, (res) => {
+      res.write('a');
+      res.addTrailers({ 'server-timing': 'db;dur=5', 'Content-Digest': 'x' });
+      res.end();
+    });
+    expect([text, trailers['server-timing'], trailers['content-digest']]).toEqual(['[a]', 'db;dur=5', undefined]);
+  });
+
+  test.each([
+    ['HEAD', 'HEAD', 200, { 'content-length': '3' }, ''],
+    ['204', 'GET', 204, {}, ''],
+    ['304', 'GET', 304, {}, ''],
+    ['a range', 'GET', 206, { 'content-range': 'bytes 0-2/9', 'content-length': '3' }, 'abc'],
+    ['an unknown encoding', 'GET', 200, { 'content-encoding': 'gzip, br' }, 'abc'],
+    ['a corrupt encoding', 'GET', 200, { 'content-encoding': 'gzip' }, 'abc'],
+  ])('leaves %s alone', async (_, method, status, extra, text) => {
+    const rewrite = vi.fn(bracket);
+    const headers = { ...validators, ...extra };
+    const got = await rewritten(rewrite, (res) => res.writeHead(status, headers).end(text), {}, { method });
+    expect(got).toMatchObject({ status, headers, text });
+    expect(rewrite).not.toHaveBeenCalled();
+  });
+
+  test.each([
+    ['an event stream', { 'content-type': 'text/event-stream; charset=utf-8' }, {}],
+    ['a declared length over the limit', { 'content-length': 2 ** 20 + 1 }, {}],
+    ['a body that passes the limit', {}, { limit: 3 }],
+    ['a body that outlasts the timeout', {}, { timeout: 1 }],
+  ])('sends %s as it is written', async (_, headers, options) => {
+    const { res, response } = await exchange(protocol);
+    rewriteResponse(res, bracket, options);
+    res.writeHead(200, headers).write('first');
+    expect(String(await once((await response).source, 'data'))).toBe('first');
+    expect(res.write(Buffer.alloc(300_000))).toBe(false);
+    await once(res, 'drain');
+  });
+
+  test.each([
+    [1, 'abcdef'],
+    [3, 'abcdef'],
+    [5, 'abcdef'],
+    [6, '[abcdef]'],
+  ])('with a limit of %i sends %s', async (limit, text) => {
+    const respond = (res) => {
+      res.setHeader('etag', '"1"');
+      res.statusCode = 404;
+      res.write('ab');
+      res.write('cd');
+      res.end('ef');
+    };
+    const got = await rewritten(bracket, respond, { limit });
+    expect([got.status, got.text, got.headers.etag]).toEqual([404, text, limit < 6 ? '"1"' : undefined]);
+  });
+
+  describe.each([
+    ['gzip', zlib.gzipSync],
+    ['deflate', zlib.deflateSync],
+    ['br', zlib.brotliCompressSync],
+  ])('a %s body', (coding, compress) => {
+    const plain = 'a'.repeat(1000);
+    const encoded = compress(plain);
+    const respond = (res) => res.writeHead(200, { 'content-encoding': coding }).end(encoded);
+
+    test('is decoded for the function, and sent plain', async () => {
+      const { text, headers } = await rewritten(bracket, respond);
+      expect([text, headers['content-encoding']]).toEqual([`[${plain}]`, undefined]);
+    });
+
+    test('may be encoded again by the function', async () => {
+      const rewrite = (body, res) => (res.setHeader('content-encoding', coding), compress(bracket(body)));
+      const got = await rewritten(rewrite, respond);
+      expect(got).toMatchObject({ body: compress(`[${plain}]`), headers: { 'content-encoding': coding } });
+    });
+
+    test.each([
+      ['it does not change', (body) => body, {}],
+      ['it decodes to more than the limit', bracket, { limit: 999 }],
+      ['the function outlasts the timeout', () => new Promise(() => {}), { timeout: 20 }],
+    ])('stays encoded when %s', async (_, rewrite, options) => {
+      const got = await rewritten(rewrite, respond, options);
+      expect(got).toMatchObject({ body: encoded, headers: { 'content-encoding': coding } });
+    });
+  });
+
+  test.each(['before the call', 'while it is held', 'while the function runs'])(
+    'bears a client that leaves %s',
+    async (when) => {
+      const warn = catchWarnings();
+      const { res, abort } = await exchange(protocol);
+      const leave = () => (abort(), once(res, 'close'));
+      let left;
+      const rewrite = vi.fn(() => (left = leave().then(() => 'late')));
+      if (when === 'before the call') await leave();
+      rewriteResponse(res, rewrite);
+      res.write('a');
+      if (when === 'while it is held') await leave();
+      res.end('b');
+      await left;
+      await turns();
+      expect(rewrite).toHaveBeenCalledTimes(when === 'while the function runs' ? 1 : 0);
+      expect(warn).not.toHaveBeenCalled();
+    },
+  );
+
+  test('throws on bad arguments, and once the head is written', async () => {
+    const { res, response } = await exchange(protocol);
+    const code = (code) => expect.objectContaining({ code });
+    expect(() => rewriteResponse({}, bracket)).toThrow(code('ERR_INVALID_ARG_TYPE'));
+    expect(() => rewriteResponse(res, 'text')).toThrow(code('ERR_INVALID_ARG_TYPE'));
+    expect(() => rewriteResponse(res, bracket, { limit: 0.5 })).toThrow(code('ERR_OUT_OF_RANGE'));
+    res.write('a');
+    expect(() => rewriteResponse(res, bracket)).toThrow(code('ERR_SOCKPEEK_CLOSED'));
+    res.end();
+    expect(String(await readToEnd((await response).source))).toBe('a');
+  });
+});
+
+describe('rewriteResponse on HTTP/1 alone', () => {
+  test('replaces chunks with a length, and the connection serves the next request', async () => {
+    const sockets = new Set();
+    const { send } = await serve('HTTP/1', (req, res) => {
+      sockets.add(req.socket);
+      rewriteResponse(res, bracket);
+      res.strictContentLength = true;
+      res.writeHead(200, { 'transfer-encoding': 'chunked' }).end(req.url);
+    });
+    for (const path of ['/a', '/b']) {
+      const { text, headers } = await send({ path });
+      expect([text, headers['content-length'], headers['transfer-encoding']]).toEqual([`[${path}]`, '4', undefined]);
+    }
+    expect(sockets.size).toBe(1);
+  });
+
+  test('a write after the end is still an error', async () => {
+    const { res, response } = await exchange('HTTP/1');
+    rewriteResponse(res, later(bracket));
+    res.end('a').write('b');
+    expect(await once(res, 'error')).toMatchObject([{ code: 'ERR_STREAM_WRITE_AFTER_END' }]);
+    expect((await whole(response)).text).toBe('[a]');
+  });
+
+  test('a head that Node refuses destroys the response', async () => {
+    const { res, response } = await exchange('HTTP/1');
+    rewriteResponse(res, later(bracket));
+    res.writeHead(200, 'two\r\nlines').end('a');
+    await expect(response).rejects.toMatchObject({ code: 'ECONNRESET' });
+    expect(res.errored).toMatchObject({ code: 'ERR_INVALID_CHAR' });
+  });
+});
