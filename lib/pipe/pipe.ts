@@ -1,0 +1,201 @@
+import type { Duplex } from 'node:stream';
+import { PipeFlag } from '../binding-pipes.js';
+import { checkWaitOptions, Deadline, type WaitOptions } from '../deadline.js';
+import { closed, outOfRange, unsupported } from '../errors.js';
+import { booleanOption, checkBytes, checkOptions, limitOption } from '../validate.js';
+import { Inbox, type PipePeekResult, type PipeReadResult } from './inbox.js';
+import { iterate } from './iterate.js';
+import type { Settings } from './options.js';
+import { Outbox } from './outbox.js';
+import type { Port } from './port.js';
+import { createStream, type PipeStreamOptions } from './stream.js';
+import { WaitQueue } from './wait-queue.js';
+
+export interface ReadMessageOptions extends WaitOptions {
+  /** The longest message, in bytes. 64 MiB by default. */
+  limit?: number | undefined;
+}
+
+const DEFAULT_MESSAGE_LIMIT = 64 * 1024 * 1024;
+const MAX_WRITE = 2 ** 31 - 1;
+/** How long a `close()` with no timeout waits for the peer to take another write. */
+const LINGER = 10_000;
+
+/**
+ * One end of a Windows named pipe, from `connectPipe` or a server's `accept`. Calls may overlap, and are served in
+ * order. It keeps the process alive only while a call waits. After `close()` calls give `ERR_SOCKPEEK_CLOSED`.
+ */
+export class Pipe implements AsyncDisposable, AsyncIterable<Buffer> {
+  readonly name: string;
+  /** Whether the pipe keeps message boundaries. The server chooses. */
+  readonly type: 'message' | 'byte';
+  /** The id of the process that opened the other end, where Windows knows it. */
+  readonly peerPid: number | undefined;
+
+  readonly #port: Port;
+  readonly #id: number;
+  readonly #access: number;
+  readonly #outbox: Outbox;
+  readonly #reads: WaitQueue;
+  readonly #writes: WaitQueue;
+  /** Gone once `close()` is called. */
+  #inbox: Inbox | undefined;
+  #linger: Deadline | undefined;
+  #destroyed = false;
+
+  /** @internal */
+  constructor(port: Port, id: number, settings: Settings, hasMessages: boolean) {
+    const pid = port.native.peerProcess(id);
+    this.name = settings.name;
+    this.type = hasMessages ? 'message' : 'byte';
+    this.peerPid = pid > 0 ? pid : undefined;
+    this.#port = port;
+    this.#id = id;
+    this.#access = settings.access;
+    this.#inbox = new Inbox(port.native, id, hasMessages);
+    this.#outbox = new Outbox(port.native, id, settings.writeLimit);
+    this.#reads = new WaitQueue(port);
+    this.#writes = new WaitQueue(port);
+    port.own(id, () => {
+      if (this.#outbox.flush()) this.#linger?.refresh();
+      this.#writes.wake();
+      this.#reads.wake();
+    });
+  }
+
+  /**
+   * Reads from the next message into `target`. What does not fit is left for the next read, and `complete` is false.
+   * Gives `null` at the end, and `ERR_SOCKPEEK_UNEXPECTED_EOF` if that cuts a message short.
+   */
+  async read(target: Uint8Array, options?: WaitOptions): Promise<PipeReadResult | null> {
+    checkBytes('target', target);
+    checkWaitOptions(options);
+    return this.#reads.run(() => {
+      checkBytes('target', target);
+      const result = this.#open().read(target);
+      if (result) this.#reads.spend(result.bytesRead);
+      return result;
+    }, options);
+  }
+
+  /**
+   * Reads a whole message, or the rest of one that `read` began. The result is the caller's; `null` is the end. After
+   * `ERR_SOCKPEEK_LIMIT` or `ERR_SOCKPEEK_UNEXPECTED_EOF`, `read` still gives the message's bytes. A byte-type pipe
+   * gives `ERR_SOCKPEEK_UNSUPPORTED`.
+   */
+  async readMessage(options?: ReadMessageOptions): Promise<Buffer | null> {
+    checkWaitOptions(options);
+    const limit = limitOption(options?.limit, DEFAULT_MESSAGE_LIMIT);
+    if (this.type === 'byte') throw unsupported('A byte-type pipe has no messages; use read() or toStream()');
+    return this.#reads.run(() => this.#counted(this.#open().readMessage(limit)), options);
+  }
+
+  /** Says what has arrived, and copies the start of the next message to `target`. Never waits, and consumes nothing. */
+  peek(target?: Uint8Array): PipePeekResult {
+    if (target !== undefined) checkBytes('target', target);
+    return this.#peek(target) ?? { bytesRead: 0, available: 0, leftInMessage: 0 };
+  }
+
+  /** Whether nothing is left to read and nothing more can come. It asks Windows now, and throws what `peek` does. */
+  get ended(): boolean {
+    return this.#inbox === undefined || this.#peek(undefined) === null;
+  }
+
+  /**
+   * Writes one message, and resolves once the pipe has taken it. The bytes are copied at once. A timeout or abort ends
+   * only the wait: the message is still sent, whole and in its turn, unless the pipe is closed first.
+   */
+  async write(bytes: Uint8Array, options?: WaitOptions): Promise<void> {
+    checkBytes('bytes', bytes);
+    if (bytes.length > MAX_WRITE) throw outOfRange('bytes.length', `<= ${MAX_WRITE}`, bytes.length);
+    checkWaitOptions(options);
+    this.#open();
+    const ticket = this.#outbox.add(bytes);
+    this.#writes.spend(bytes.length);
+    await this.#writes.run(() => {
+      if (this.#outbox.isSent(ticket)) return true;
+      if (this.#destroyed) throw closed('The pipe was closed before it took the message');
+      return undefined;
+    }, options);
+  }
+
+  /**
+   * The pipe as a stream of bytes, whose chunks are the caller's. Each chunk written is one message. Destroying the
+   * stream closes the pipe. Pipes have no half-close, so the peer learns of `end()` only with `emptyMessageEnds`.
+   */
+  toStream(options?: PipeStreamOptions): Duplex {
+    checkOptions(options);
+    const emptyMessageEnds = booleanOption('options.emptyMessageEnds', options?.emptyMessageEnds, false);
+    this.#open();
+    return createStream(
+      {
+        readable: (this.#access & PipeFlag.canRead) !== 0,
+        writable: (this.#access & PipeFlag.canWrite) !== 0,
+        readChunk: async () => this.#reads.run(() => this.#counted(this.#open().readChunk()), undefined),
+        write: (bytes) => this.write(bytes),
+        destroy: () => this.#destroy(),
+      },
+      emptyMessageEnds && this.type === 'message',
+    );
+  }
+
+  /**
+   * Rejects waiting reads, lets waiting writes finish, and closes the pipe. The peer can still read all that the pipe
+   * took. With no `timeout` it gives up once no write has finished for 10 seconds. Writes that are given up reject
+   * with `ERR_SOCKPEEK_CLOSED`. The pipe is closed even if this call times out or is aborted.
+   */
+  async close(options?: WaitOptions): Promise<void> {
+    if (options?.signal?.aborted === true) this.#destroy();
+    checkWaitOptions(options);
+    this.#stopReading();
+    try {
+      if (this.#writes.isEmpty) return;
+      if (options?.timeout === undefined) this.#linger ??= Deadline.start({ timeout: LINGER }, () => this.#destroy());
+      await this.#writes.run(() => true, options);
+    } finally {
+      this.#destroy();
+    }
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** Each message, as `readMessage()` gives it, until either end closes. Leaving the loop leaves the pipe open. */
+  [Symbol.asyncIterator](): AsyncIterableIterator<Buffer> {
+    return iterate(() => this.readMessage());
+  }
+
+  #open(): Inbox {
+    if (this.#inbox === undefined) throw closed('The pipe is closed');
+    return this.#inbox;
+  }
+
+  #counted(bytes: Buffer | null | undefined): Buffer | null | undefined {
+    if (bytes) this.#reads.spend(bytes.length);
+    return bytes;
+  }
+
+  #peek(target: Uint8Array | undefined): PipePeekResult | null {
+    // A peek can collect the read that others wait on, and no wake-up comes for one that was collected.
+    if (!this.#reads.isEmpty) queueMicrotask(() => this.#reads.wake());
+    return this.#open().peek(target);
+  }
+
+  #stopReading(): void {
+    this.#inbox = undefined;
+    this.#reads.wake();
+  }
+
+  #destroy(): void {
+    if (this.#destroyed) return;
+    this.#destroyed = true;
+    this.#linger?.clear();
+    this.#stopReading();
+    // A write may have finished since the last wake-up.
+    this.#outbox.flush();
+    this.#outbox.clear();
+    this.#port.close(this.#id);
+    this.#writes.wake();
+  }
+}

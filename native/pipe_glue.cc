@@ -1,0 +1,137 @@
+// pipe.h for JavaScript. lib/binding-pipes.ts has the signatures.
+#include <cstring>
+
+#include "exports.h"
+#include "glue.h"
+#include "pipe.h"
+
+namespace sockpeek {
+namespace {
+
+// One for each table of pipes that JavaScript opens. It ends with the environment.
+class PipeBridge final : public Pipes::Listener {
+ public:
+  PipeBridge(napi_env env, napi_value on_wake) : on_wake_(env, on_wake, "sockpeek:pipes") {}
+
+  void OnWake(PipeId pipe) override { on_wake_(pipe); }
+  void OnShutdown() override { delete this; }
+
+ private:
+  Callback on_wake_;
+};
+
+Pipes* Self(const Napi::CallbackInfo& info) { return static_cast<Pipes*>(info.Data()); }
+
+bool ReadText(napi_env env, napi_value value, std::u16string* out) {
+  size_t length = 0;
+  if (!Expect(env, napi_get_value_string_utf16(env, value, nullptr, 0, &length) == napi_ok, "Expected a string")) {
+    return false;
+  }
+  out->resize(length);
+  return napi_get_value_string_utf16(env, value, out->data(), length + 1, &length) == napi_ok;
+}
+
+// For each method that takes only a pipe and gives a number.
+template <auto Method>
+Napi::Value JsAsk(const Napi::CallbackInfo& info) {
+  PipeId pipe = 0;
+  if (!ReadArguments(info, &pipe)) return {};
+  return Number(info.Env(), (Self(info)->*Method)(pipe));
+}
+
+// For each method that takes a pipe and bytes.
+template <auto Method>
+Napi::Value JsTransfer(const Napi::CallbackInfo& info) {
+  PipeId pipe = 0;
+  Bytes bytes;
+  if (!ReadArguments(info, &pipe, &bytes)) return {};
+  return Number(info.Env(), (Self(info)->*Method)(pipe, bytes.data, bytes.length));
+}
+
+Napi::Value JsCreate(const Napi::CallbackInfo& info) {
+  InstanceSettings settings;
+  if (!ReadArguments(info, &settings.flags, &settings.input_size, &settings.output_size) ||
+      !ReadText(info.Env(), info[3], &settings.name) || !ReadText(info.Env(), info[4], &settings.security_descriptor)) {
+    return {};
+  }
+  return Number(info.Env(), Self(info)->Create(settings));
+}
+
+Napi::Value JsConnect(const Napi::CallbackInfo& info) {
+  uint32_t flags = 0;
+  uint32_t impersonation = 0;
+  std::u16string name;
+  if (!ReadArguments(info, &flags, &impersonation) || !ReadText(info.Env(), info[2], &name)) return {};
+  return Number(info.Env(), Self(info)->Connect(name, flags, impersonation));
+}
+
+Napi::Value JsRead(const Napi::CallbackInfo& info) {
+  PipeId pipe = 0;
+  uint32_t wanted = 0;
+  Bytes target;
+  if (!ReadArguments(info, &pipe, &wanted, &target)) return {};
+  return Number(info.Env(), Self(info)->Read(pipe, wanted, target.data, target.length));
+}
+
+Napi::Value JsPeek(const Napi::CallbackInfo& info) {
+  PipeId pipe = 0;
+  Bytes target;
+  Bytes counts;
+  Backlog backlog;
+  if (!ReadArguments(info, &pipe, &target, &counts) ||
+      !Expect(info.Env(), counts.length == sizeof backlog, "Expected room for two counts")) {
+    return {};
+  }
+  const Count count = Self(info)->Peek(pipe, target.data, target.length, &backlog);
+  std::memcpy(counts.data, &backlog, sizeof backlog);
+  return Number(info.Env(), count);
+}
+
+Napi::Value JsClose(const Napi::CallbackInfo& info) {
+  PipeId pipe = 0;
+  if (ReadArguments(info, &pipe)) Self(info)->Close(pipe);
+  return {};
+}
+
+Napi::Value JsKeepAlive(const Napi::CallbackInfo& info) {
+  bool keep = false;
+  if (ReadArguments(info, &keep)) Self(info)->KeepAlive(keep);
+  return {};
+}
+
+Napi::Value JsOpenPipes(const Napi::CallbackInfo& info) {
+  const Napi::Env env = info.Env();
+  napi_valuetype type = napi_undefined;
+  napi_value object = nullptr;
+  napi_typeof(env, info[0], &type);
+  if (!Expect(env, type == napi_function, "Expected a function") || napi_create_object(env, &object) != napi_ok) {
+    return {};
+  }
+
+  auto* bridge = new PipeBridge(env, info[0]);
+  Pipes* pipes = nullptr;
+  if (const int error = Pipes::Open(env, bridge, &pipes); error < 0) {
+    delete bridge;
+    return Number(env, error);
+  }
+  // No JavaScript runs once the environment's cleanup has begun, so these never see a freed table.
+  Export<JsCreate>(env, object, "create", pipes);
+  Export<JsAsk<&Pipes::Accept>>(env, object, "accept", pipes);
+  Export<JsConnect>(env, object, "connect", pipes);
+  Export<JsAsk<&Pipes::HasMessages>>(env, object, "hasMessages", pipes);
+  Export<JsAsk<&Pipes::PeerProcess>>(env, object, "peerProcess", pipes);
+  Export<JsTransfer<&Pipes::TryRead>>(env, object, "tryRead", pipes);
+  Export<JsRead>(env, object, "read", pipes);
+  Export<JsPeek>(env, object, "peek", pipes);
+  Export<JsTransfer<&Pipes::Write>>(env, object, "write", pipes);
+  Export<JsAsk<&Pipes::FinishWrite>>(env, object, "finishWrite", pipes);
+  Export<JsClose>(env, object, "close", pipes);
+  Export<JsKeepAlive>(env, object, "keepAlive", pipes);
+  return {env, object};
+}
+
+}  // namespace
+
+void ExportPipes(Napi::Env env, Napi::Object exports) { Export<JsOpenPipes>(env, exports, "openPipes"); }
+
+}  // namespace sockpeek

@@ -1,0 +1,97 @@
+import { beforeEach, expect, test } from 'vitest';
+import { pipeBinding } from '../../lib/binding-pipes.js';
+import { runProgram, runScript } from '../support/programs.js';
+import { uniquePath } from '../support/sockets.js';
+import { needsWindowsAddon } from '../windows/support.js';
+import { pipePair } from './support.js';
+
+beforeEach(needsWindowsAddon);
+
+/** A script's start that leaves `listener`, `client` and `server` open. */
+function opening(name = uniquePath()) {
+  return `
+    const { connectPipe, listenPipe } = await import('sockpeek');
+    const listener = await listenPipe(${JSON.stringify(name)});
+    const client = await connectPipe(listener.name);
+    const server = await listener.accept();`;
+}
+
+/** Leaves an accept, a read and a write in flight, and a second pair of pipes busy. */
+const IN_FLIGHT = `
+  const busy = [await connectPipe(listener.name), await listener.accept()];
+  for (const pipe of busy) (async () => { for await (const bytes of pipe) await pipe.write(bytes); })();
+  await busy[0].write(Buffer.alloc(100_000));
+  listener.accept();
+  client.read(Buffer.alloc(100_000));
+  client.write(Buffer.alloc(1_000_000));`;
+
+test('process.exit() with I/O in flight exits cleanly', async () => {
+  const result = await runScript(`${opening()} ${IN_FLIGHT} setImmediate(() => process.exit(7));`);
+  expect(result).toMatchObject({ code: 7, stderr: '' });
+});
+
+test('terminating a Worker with I/O in flight closes its pipes and harms no others', async () => {
+  const name = uniquePath();
+  const worker = `(async () => { ${opening(name)} ${IN_FLIGHT} require('node:worker_threads').parentPort.postMessage(0); })()`;
+  // Each Worker listens on the same name, which is free only if the one before left no handle open.
+  const result = await runProgram(process.execPath, [
+    '-e',
+    `(async () => {
+      const { once } = require('node:events');
+      const { Worker } = require('node:worker_threads');
+      async function round() {
+        const worker = new Worker(${JSON.stringify(worker)}, { eval: true });
+        await once(worker, 'message');
+        await worker.terminate();
+      }
+      // At first only Workers have the addon, so it is unloaded with each.
+      for (let i = 0; i < 3; i++) await round();
+      ${opening()}
+      const read = server.readMessage();
+      for (let i = 0; i < 3; i++) await round();
+      await client.write(Buffer.from('unharmed'));
+      console.log(String(await read));
+      await listener.close();
+    })()`,
+  ]);
+  expect(result).toMatchObject({ code: 0, stdout: 'unharmed\n', stderr: '' });
+});
+
+test('idle pipes and calls that gave up let the process end, and a waiting read does not', async () => {
+  const result = await runScript(`${opening()}
+    await listener.close();
+    await server.readMessage({ timeout: 1 }).catch(() => {});
+    await client.write(Buffer.alloc(1_000_000), { timeout: 1 }).catch(() => {});
+    setTimeout(() => server.write(Buffer.from('late')), 50).unref();
+    console.log(String(await client.readMessage()));`);
+  expect(result).toMatchObject({ code: 0, stdout: 'late\n', stderr: '' });
+});
+
+test('waiting reads hold no thread-pool thread', async () => {
+  const result = await runScript(
+    `${opening()}
+    for (let i = 0; i < 8; i++) (await connectPipe(listener.name)).readMessage();
+    console.log((await (await import('node:fs/promises')).stat('.')).isDirectory());
+    process.exit();`,
+    { env: { ...process.env, UV_THREADPOOL_SIZE: '1' } },
+  );
+  expect(result).toMatchObject({ code: 0, stdout: 'true\n' });
+});
+
+test('closing pipes over and over with I/O in flight settles every call', async () => {
+  for (let i = 0; i < 50; i++) {
+    const { listener, client } = await pipePair();
+    const calls = Promise.allSettled([client.read(Buffer.alloc(9000)), client.write(Buffer.alloc(100_000))]);
+    await Promise.allSettled([client.close({ signal: AbortSignal.abort() }), listener.close()]);
+    expect((await calls).map((call) => call.reason.code)).toEqual(['ERR_SOCKPEEK_CLOSED', 'ERR_SOCKPEEK_CLOSED']);
+  }
+});
+
+test('the addon refuses wrong types and unknown pipes', () => {
+  const native = pipeBinding().openPipes(() => {});
+  const bytes = Buffer.alloc(8);
+  for (const call of Object.getOwnPropertyNames(native)) expect(() => native[call]({}, {}, {})).toThrow(TypeError);
+  expect(() => native.peek(1, bytes, new Uint32Array(1))).toThrow(TypeError);
+  const results = [native.accept(9), native.tryRead(9, bytes), native.read(9, 1, bytes), native.write(9, bytes)];
+  expect(new Set([...results, native.finishWrite(9), native.peek(9, bytes, bytes)])).toEqual(new Set([-4083]));
+});

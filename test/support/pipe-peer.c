@@ -1,0 +1,111 @@
+// The other end of a named pipe, on the plain blocking Win32 API.
+//
+//   pipe-peer <role> <name> <step>...
+//
+// Roles: client, call (CallNamedPipe with a request of <step> bytes), and the one-instance servers message, byte,
+// outbound and inbound, which print "listening". Steps: wN writes N bytes; rN reads one message N bytes at a time and
+// prints its length and count of pieces; flush; disconnect; again waits for the next client; security prints the DACL.
+//
+// Byte i of an N-byte message is (N + i) % 251, and every message read is checked for that.
+#include <stdio.h>
+#include <stdlib.h>
+#include <wchar.h>
+#include <windows.h>
+
+#include <sddl.h>
+
+#define MAX_MESSAGE (4 << 20)
+
+static unsigned char buffer[2 * MAX_MESSAGE];
+
+static void Check(BOOL ok, const char* what) {
+  if (ok) return;
+  printf("%s failed: %lu\n", what, GetLastError());
+  exit(1);
+}
+
+static DWORD Fill(const wchar_t* digits) {
+  const DWORD length = wcstoul(digits, NULL, 10);
+  Check(length <= MAX_MESSAGE, "length");
+  for (DWORD i = 0; i < length; i++) buffer[i] = (unsigned char)((length + i) % 251);
+  return length;
+}
+
+static void Report(const unsigned char* bytes, DWORD length, int pieces) {
+  for (DWORD i = 0; i < length; i++) Check(bytes[i] == (length + i) % 251, "content");
+  printf("%lu in %d\n", length, pieces);
+}
+
+static void ReadMessage(HANDLE pipe, DWORD size) {
+  DWORD length = 0;
+  for (int pieces = 1;; pieces++) {
+    DWORD count = 0;
+    Check(length + size <= sizeof buffer, "length");
+    const DWORD error = ReadFile(pipe, buffer + length, size, &count, NULL) ? ERROR_SUCCESS : GetLastError();
+    length += count;
+    if (error == ERROR_MORE_DATA) continue;
+    Check(error == ERROR_SUCCESS || error == ERROR_BROKEN_PIPE, "ReadFile");
+    if (error == ERROR_SUCCESS) Report(buffer, length, pieces);
+    if (error == ERROR_BROKEN_PIPE) puts("end");
+    return;
+  }
+}
+
+static void PrintAcl(HANDLE pipe) {
+  DWORD size = 0;
+  char* text = NULL;
+  Check(GetKernelObjectSecurity(pipe, DACL_SECURITY_INFORMATION, buffer, MAX_MESSAGE, &size) &&
+            ConvertSecurityDescriptorToStringSecurityDescriptorA(buffer, SDDL_REVISION_1, DACL_SECURITY_INFORMATION,
+                                                                 &text, NULL),
+        "security");
+  puts(text);
+  LocalFree(text);
+}
+
+static void Accept(HANDLE pipe) {
+  Check(ConnectNamedPipe(pipe, NULL) || GetLastError() == ERROR_PIPE_CONNECTED || GetLastError() == ERROR_NO_DATA,
+        "ConnectNamedPipe");
+}
+
+static HANDLE Open(const wchar_t* role, const wchar_t* name) {
+  if (wcscmp(role, L"client") == 0) {
+    DWORD mode = PIPE_READMODE_MESSAGE;
+    const HANDLE pipe = CreateFileW(name, GENERIC_READ | GENERIC_WRITE, 0, NULL, OPEN_EXISTING, 0, NULL);
+    Check(pipe != INVALID_HANDLE_VALUE && SetNamedPipeHandleState(pipe, &mode, NULL, NULL), "CreateFile");
+    return pipe;
+  }
+  DWORD access = PIPE_ACCESS_DUPLEX;
+  if (wcscmp(role, L"outbound") == 0) access = PIPE_ACCESS_OUTBOUND;
+  if (wcscmp(role, L"inbound") == 0) access = PIPE_ACCESS_INBOUND;
+  const DWORD type = wcscmp(role, L"byte") == 0 ? PIPE_TYPE_BYTE : PIPE_TYPE_MESSAGE | PIPE_READMODE_MESSAGE;
+  const HANDLE pipe = CreateNamedPipeW(name, access, type, 1, 4096, 4096, 0, NULL);
+  Check(pipe != INVALID_HANDLE_VALUE, "CreateNamedPipe");
+  puts("listening");
+  Accept(pipe);
+  return pipe;
+}
+
+int wmain(int argc, wchar_t** argv) {
+  DWORD count = 0;
+  setvbuf(stdout, NULL, _IONBF, 0);
+  Check(argc >= 4, "usage");
+  if (wcscmp(argv[1], L"call") == 0) {
+    unsigned char* reply = buffer + MAX_MESSAGE;
+    Check(CallNamedPipeW(argv[2], buffer, Fill(argv[3]), reply, 65536, &count, 30000), "CallNamedPipe");
+    Report(reply, count, 1);
+    return 0;
+  }
+
+  const HANDLE pipe = Open(argv[1], argv[2]);
+  for (int i = 3; i < argc; i++) {
+    const wchar_t* step = argv[i];
+    if (step[0] == L'w') Check(WriteFile(pipe, buffer, Fill(step + 1), &count, NULL), "WriteFile");
+    if (step[0] == L'r') ReadMessage(pipe, wcstoul(step + 1, NULL, 10));
+    if (step[0] == L'f') Check(FlushFileBuffers(pipe), "FlushFileBuffers");
+    if (step[0] == L'd') Check(DisconnectNamedPipe(pipe), "DisconnectNamedPipe");
+    if (step[0] == L's') PrintAcl(pipe);
+    if (step[0] == L'a') Accept(pipe);
+  }
+  CloseHandle(pipe);
+  return 0;
+}
