@@ -1,0 +1,46 @@
+// One C writer sends the same messages to a C overlapped reader and to each of our ways of reading.
+import { execFileSync, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { join } from 'node:path';
+import { connectPipe, type Pipe } from 'sockpeek';
+import { reportRatio, takeTurns, timePer } from '../support/compare.js';
+import { onlyOnWindows, system } from '../windows/support.js';
+
+onlyOnWindows();
+
+const peer = join(import.meta.dirname, '../../../bench/pipe/peer.exe');
+const name = String.raw`\\.\pipe\sockpeek-bench-${process.pid}`;
+const writer = spawn(peer, ['write', name], { stdio: ['ignore', 'pipe', 'inherit'] });
+process.on('exit', () => writer.kill());
+await once(writer.stdout, 'data');
+
+/** Nanoseconds a message. `next` reads one and gives its length. */
+async function timeReads(size: number, count: number, next: (pipe: Pipe) => Promise<number | undefined>) {
+  const pipe = await connectPipe(name);
+  const time = await timePer(count, async () => {
+    await pipe.write(new Uint8Array(Uint32Array.of(size, count).buffer));
+    for (let i = 0; i < count; i++) if ((await next(pipe)) !== size) throw new Error('A message had the wrong length');
+  });
+  await pipe.close();
+  return time;
+}
+
+for (const { label, size, count } of [
+  { label: '64-byte', size: 64, count: 5000 },
+  { label: '1 MiB', size: 1024 * 1024, count: 100 },
+]) {
+  const target = Buffer.alloc(size);
+  const samples = await takeTurns(
+    {
+      c: () => Number(execFileSync(peer, ['read', name, `${size}`, `${count}`], { encoding: 'utf8' })) / count,
+      read: () => timeReads(size, count, async (pipe) => (await pipe.read(target))?.bytesRead),
+      readMessage: () => timeReads(size, count, async (pipe) => (await pipe.readMessage())?.length),
+    },
+    { unit: `ns a ${label} message` },
+  );
+  for (const side of ['read', 'readMessage'] as const) {
+    const title = `${side} of ${label} messages, rate against a C overlapped reader (${system})`;
+    reportRatio(title, samples.c, samples[side], { atLeast: 0.8 });
+  }
+}
+writer.kill();
