@@ -1,0 +1,26 @@
+import type { ClientHello } from './client-hello.js';
+import { type Scan, uint16 } from './scanner.js';
+
+const HEADER = 11;
+
+/** A hello in SSLv2's framing (RFC 5246 appendix E.2), whose first byte has its top bit set. It has no extensions. */
+export function scanSsl2Hello(bytes: Buffer): Scan<ClientHello> {
+  if (bytes.length < 3) return 3;
+  if (bytes[2] !== 1) return false;
+  if (bytes.length < 5) return 5;
+  const version = uint16(bytes, 3);
+  if (version !== 2 && version >> 8 !== 3) return false;
+  if (bytes.length < HEADER) return HEADER;
+
+  const end = 2 + (uint16(bytes, 0) & 0x7fff);
+  const suites = uint16(bytes, 5);
+  const sessionId = uint16(bytes, 7);
+  const challenge = uint16(bytes, 9);
+  if (suites === 0 || suites % 3 !== 0 || (sessionId !== 0 && sessionId !== 16)) return false;
+  if (challenge < 16 || challenge > 32 || HEADER + suites + sessionId + challenge !== end) return false;
+  if (bytes.length < end) return end;
+
+  const cipherSuites = [];
+  for (let at = HEADER; at < HEADER + suites; at += 3) cipherSuites.push(bytes.readUIntBE(at, 3));
+  return { alpn: [], versions: [version], cipherSuites, extensions: [] };
+}
