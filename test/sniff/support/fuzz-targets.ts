@@ -1,0 +1,70 @@
+// What the fuzzer runs (scripts/fuzz/), and the tests too. Each `check` throws if its input shows a fault.
+import { deepStrictEqual } from 'node:assert';
+import { RequestScanner } from '../../../lib/sniff/http1.js';
+import { encodeProxyHeader } from '../../../lib/sniff/proxy/encode.js';
+import { HelloScanner, parseClientHello } from '../../../lib/sniff/tls.js';
+import { openings, proxyHeaders } from '../../support/openings.js';
+import { feed, offsets, parseProxyBytes, sniffBytes } from './feed.js';
+
+/** Requires one answer from `run` for the bytes whole, a byte at a time, and cut at places that they themselves pick. */
+function sameHoweverCut(bytes, run) {
+  const whole = run([]);
+  const all = offsets(bytes);
+  deepStrictEqual(run(all), whole);
+  deepStrictEqual(run(all.filter((at) => (bytes[at] + at + bytes.length) % 13 === 0)), whole);
+  return whole;
+}
+
+function scanWith(Scanner, bytes) {
+  return sameHoweverCut(bytes, (cuts) => {
+    const scanner = new Scanner();
+    return feed((start) => scanner.scan(start), bytes, { cuts });
+  });
+}
+
+/** An end of the stream and a small limit, each for some inputs. */
+function circumstances(bytes) {
+  const last = bytes.at(-1) ?? 0;
+  return { ended: last % 2 === 1, ...(last >= 0xc0 && { limit: last - 0xbf }) };
+}
+
+const matchers = {
+  short: (bytes) => bytes[0] === 5 && (bytes.length < 6 ? 'more' : bytes[5] === 1),
+  line: (bytes) => bytes[0] === 0x47 && (bytes.length < 3 ? 'more' : bytes[2] === 10 && { second: bytes[1] }),
+};
+
+const openingsOf = (wanted) => openings.filter(([, , { protocol }]) => protocol === wanted);
+
+export const targets = {
+  'client-hello': {
+    seeds: openingsOf('tls'),
+    check(bytes) {
+      deepStrictEqual(parseClientHello(bytes), scanWith(HelloScanner, bytes));
+    },
+  },
+  'http-head': {
+    seeds: openingsOf('http1'),
+    check(bytes) {
+      scanWith(RequestScanner, bytes);
+    },
+  },
+  proxy: {
+    seeds: proxyHeaders,
+    check(bytes) {
+      const { header } = sameHoweverCut(bytes, (cuts) => parseProxyBytes(bytes, { cuts, ...circumstances(bytes) }));
+      // A path that is not UTF-8 does not survive as a string.
+      if (header === undefined || header.family === 'unix') return;
+      const again = parseProxyBytes(encodeProxyHeader(header)).header;
+      // Padding is dropped, which changes the checksum.
+      const unchecked = ({ tlvs, ...rest }) => ({ ...rest, tlvs: tlvs.filter(({ type }) => type !== 3) });
+      deepStrictEqual(unchecked(again), unchecked(header));
+    },
+  },
+  matchers: {
+    seeds: openings,
+    check(bytes) {
+      const options = { ...circumstances(bytes), ...(bytes.length % 2 === 0 && { matchers }) };
+      sameHoweverCut(bytes, (cuts) => sniffBytes(bytes, { cuts, ...options }));
+    },
+  },
+};
