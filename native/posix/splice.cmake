@@ -1,1 +1,5 @@
-target_sources(sockpeek PRIVATE native/no_splice.cc)
+target_sources(sockpeek PRIVATE
+  native/splice_glue.cc
+  native/posix/epoll_splicer.cc
+  native/posix/pipe_pool.cc
+  native/posix/pump.cc)

@@ -1,0 +1,92 @@
+// splice.h for JavaScript. lib/binding-splice.ts has the signatures.
+#include "exports.h"
+#include "glue.h"
+#include "splice.h"
+
+namespace sockpeek {
+namespace {
+
+// Lives as long as the splicer that it listens to.
+class Reporter final : public Splicer::Listener {
+ public:
+  Reporter(napi_env env, napi_value on_report) : on_report_(env, on_report, "sockpeek:relay") {}
+
+  void OnReport(int64_t token, int side, Report report, int error) override { on_report_(token, side, report, error); }
+  void OnShutdown() override { delete this; }
+
+ private:
+  Callback on_report_;
+};
+
+Splicer* Self(const Napi::CallbackInfo& info) { return static_cast<Splicer*>(info.Data()); }
+
+Napi::Value JsLink(const Napi::CallbackInfo& info) {
+  int64_t token = 0;
+  Socket first = -1;
+  Socket second = -1;
+  if (!ReadArguments(info, &token, &first, &second)) return {};
+  return Number(info.Env(), Self(info)->Link(token, first, second));
+}
+
+Napi::Value JsStart(const Napi::CallbackInfo& info) {
+  int64_t token = 0;
+  int32_t side = 0;
+  if (ReadArguments(info, &token, &side)) Self(info)->Start(token, side != 0);
+  return {};
+}
+
+Napi::Value JsMoved(const Napi::CallbackInfo& info) {
+  int64_t token = 0;
+  int32_t side = 0;
+  if (!ReadArguments(info, &token, &side)) return {};
+  return Number(info.Env(), Self(info)->Moved(token, side != 0));
+}
+
+Napi::Value JsUnlink(const Napi::CallbackInfo& info) {
+  int64_t token = 0;
+  if (ReadArguments(info, &token)) Self(info)->Unlink(token);
+  return {};
+}
+
+Napi::Value JsKeepAlive(const Napi::CallbackInfo& info) {
+  bool keep = false;
+  if (ReadArguments(info, &keep)) Self(info)->KeepAlive(keep);
+  return {};
+}
+
+Napi::Value JsUndelivered(const Napi::CallbackInfo& info) {
+  Socket socket = -1;
+  if (!ReadArguments(info, &socket)) return {};
+  return Number(info.Env(), Undelivered(socket));
+}
+
+Napi::Value JsOpenSplicer(const Napi::CallbackInfo& info) {
+  const Napi::Env env = info.Env();
+  napi_valuetype type = napi_undefined;
+  napi_typeof(env, info[0], &type);
+  if (!Expect(env, type == napi_function, "Expected a function")) return {};
+  napi_value methods = nullptr;
+  if (napi_create_object(env, &methods) != napi_ok) return {};
+
+  auto* reporter = new Reporter(env, info[0]);
+  Splicer* splicer = nullptr;
+  if (const int error = Splicer::Open(env, reporter, &splicer); error < 0) {
+    delete reporter;
+    return Number(env, error);
+  }
+  Export<JsLink>(env, methods, "link", splicer);
+  Export<JsStart>(env, methods, "start", splicer);
+  Export<JsMoved>(env, methods, "moved", splicer);
+  Export<JsUnlink>(env, methods, "unlink", splicer);
+  Export<JsKeepAlive>(env, methods, "keepAlive", splicer);
+  return {env, methods};
+}
+
+}  // namespace
+
+void ExportSplice(Napi::Env env, Napi::Object exports) {
+  Export<JsOpenSplicer>(env, exports, "openSplicer");
+  Export<JsUndelivered>(env, exports, "undelivered");
+}
+
+}  // namespace sockpeek
