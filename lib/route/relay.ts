@@ -2,6 +2,7 @@ import type { Duplex } from 'node:stream';
 import { builtin } from '../builtin.js';
 import { checkTimeout, checkWaitOptions, type WaitOptions } from '../deadline.js';
 import { invalidType, invalidValue } from '../errors.js';
+import { bypassesBuffer, isSocket } from '../peek/internals/socket.js';
 import { Session } from './relay/session.js';
 
 export interface RelayOptions extends WaitOptions {
@@ -26,6 +27,7 @@ function checkStream(name: string, stream: Duplex): void {
   if (stream.readableObjectMode || stream.readableEncoding !== null) {
     throw invalidValue(name, 'must give bytes, not objects or decoded text');
   }
+  if (isSocket(stream) && bypassesBuffer(stream)) throw invalidValue(name, 'must not have the "onread" option');
   if (taken.has(stream)) throw invalidValue(name, 'was already given to a relay');
 }
 

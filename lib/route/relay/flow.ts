@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { closed } from '../../errors.js';
+import { takeBuffered } from '../../peek/internals/stream.js';
 import { abandon, confirmEnd, undelivered } from './streams.js';
 
 export interface FlowListener {
@@ -9,12 +10,16 @@ export interface FlowListener {
   onBroken(stream: Duplex, error: Error): void;
 }
 
+/** From `a` to `b`, and from `b` to `a`. */
+export type Flows = readonly [Flow, Flow];
+
 /** One direction of a relay. It can move the bytes itself, through Node's streams, or count those that a splice moves. */
 export class Flow {
   ended = false;
   /** Gives the count of bytes that went round the streams. */
   spliced: (() => number) | undefined;
   #piped = 0;
+  #stopped = false;
 
   constructor(
     readonly source: Duplex,
@@ -32,24 +37,24 @@ export class Flow {
   }
 
   pipe(): void {
+    if (this.#stopped) return;
     if (this.source.readableEnded) return this.end();
+    // A stream does not flow while it has one of these, and an async iterator leaves its own behind.
+    if (this.source.listenerCount('readable') > 0) this.source.removeAllListeners('readable');
     this.sink.on('drain', this.#onDrain);
     this.source.on('data', this.#onData).on('end', this.#onEnd).resume();
   }
 
   /** Moves no more bytes through the streams. */
   stop(): void {
+    this.#stopped = true;
     this.sink.off('drain', this.#onDrain);
     this.source.off('data', this.#onData).off('end', this.#onEnd).pause();
   }
 
   /** Writes what the source has buffered, which a destroyed stream still holds. */
   forwardBuffered(): void {
-    while (this.source.readableLength > 0) {
-      const chunk = this.source.read() as Buffer | null;
-      if (chunk === null || this.sink.writableEnded) return;
-      this.#onData(chunk);
-    }
+    if (!this.sink.writableEnded) takeBuffered(this.source).forEach(this.#onData);
   }
 
   end(): void {

@@ -1,6 +1,7 @@
 // A splice runs no JavaScript as bytes move, so nothing can restart a timer for each chunk. These watches sample a
-// count instead. They count samples and not time, so that a blocked event loop does not pass for a silent peer.
-import type { Flow } from './flow.js';
+// count instead. They count samples and not time, so that a blocked event loop does not pass for a silent peer. Each
+// runs until the caller clears its interval.
+import type { Flow, Flows } from './flow.js';
 import { undelivered } from './streams.js';
 
 const IDLE_SAMPLES = 8;
@@ -24,13 +25,18 @@ function sample(measure: () => number, step: number, onSample: (still: number) =
   }, step);
 }
 
-/** Calls back once neither flow has made progress for `timeout` milliseconds. The caller clears the interval. */
-export function watchIdle([ab, ba]: readonly [Flow, Flow], timeout: number, onIdle: () => void): NodeJS.Timeout {
-  return sample(
-    () => ab.progress + ba.progress,
-    Math.ceil(timeout / IDLE_SAMPLES) || 1,
-    (still) => still >= timeout && onIdle(),
-  );
+function sampleBoth([ab, ba]: Flows, timeout: number, onSample: (still: number) => void): NodeJS.Timeout {
+  return sample(() => ab.progress + ba.progress, Math.ceil(timeout / IDLE_SAMPLES) || 1, onSample);
+}
+
+/** Calls back once neither flow has made progress for `timeout` milliseconds. */
+export function watchIdle(flows: Flows, timeout: number, onIdle: () => void): NodeJS.Timeout {
+  return sampleBoth(flows, timeout, (still) => still >= timeout && onIdle());
+}
+
+/** Calls back several times in every `timeout` milliseconds, for as long as either flow makes progress. */
+export function watchActivity(flows: Flows, timeout: number, onActive: () => void): NodeJS.Timeout {
+  return sampleBoth(flows, timeout, (still) => still === 0 && onActive());
 }
 
 /** Whether a flow has ended without ever having had anything to deliver. */

@@ -1,16 +1,19 @@
 import type { Duplex } from 'node:stream';
 import { Deadline } from '../../deadline.js';
 import { closed, timedOut } from '../../errors.js';
+import { isSocket } from '../../peek/internals/socket.js';
 import type { RelayOptions, RelayResult } from '../relay.js';
-import { Flow, type FlowListener } from './flow.js';
+import { Flow, type FlowListener, type Flows } from './flow.js';
 import { owesNothing, watchDelivery, watchIdle } from './progress.js';
-import { abandon, isSocket } from './streams.js';
+import { Splice } from './splice.js';
+import { abandon } from './streams.js';
 
 /** The life of one relay: how it ends, and what each stream is told. The same whichever engine moves the bytes. */
 export class Session implements FlowListener {
-  readonly #flows: readonly [Flow, Flow];
+  readonly #flows: Flows;
   readonly #resolve: (result: RelayResult) => void;
   readonly #reject: (error: Error) => void;
+  #splice: Splice | undefined;
   #deadline: Deadline | undefined;
   #watch: NodeJS.Timeout | undefined;
   /** The first failure, and the flow that still carries the failed stream's last bytes. */
@@ -35,7 +38,8 @@ export class Session implements FlowListener {
       stream.on('finish', () => this.#resolveIfDone());
       stream.on('close', () => this.#onClosed(flow));
     }
-    for (const flow of flows) flow.pipe();
+    this.#splice = Splice.start(flows);
+    if (this.#splice === undefined) for (const flow of flows) flow.pipe();
     for (const flow of flows) if (flow.source.destroyed) this.#onClosed(flow);
   }
 
@@ -109,6 +113,7 @@ export class Session implements FlowListener {
 
   #release(): void {
     this.#settled = true;
+    this.#splice?.close();
     this.#deadline?.clear();
     clearInterval(this.#watch);
     for (const flow of this.#flows) flow.stop();

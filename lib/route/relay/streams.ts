@@ -2,13 +2,13 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { spliceBinding } from '../../binding-splice.js';
-import { binding } from '../../binding.js';
-import { builtin } from '../../builtin.js';
 import { systemError } from '../../errors.js';
-import { isOverTcp, resetSocket, tcpDescriptor } from '../../peek/internals/reset.js';
+import { isOverTcp, resetSocket } from '../../peek/internals/reset.js';
+import { isSocket } from '../../peek/internals/socket.js';
+import { lowestTransportOf } from '../../peek/internals/transport.js';
 
-export function isSocket(stream: Duplex): stream is Socket {
-  return stream instanceof builtin('node:net').Socket;
+function isTcp(stream: Duplex): stream is Socket {
+  return isSocket(stream) && isOverTcp(stream);
 }
 
 /** Destroys a stream so that its peer cannot take the failure for a clean end. */
@@ -19,8 +19,8 @@ export function abandon(stream: Duplex, error: Error): void {
 
 /** The bytes in the kernel that a reset would throw away, or `undefined` where there is no way to ask. */
 export function undelivered(stream: Duplex): number | undefined {
-  if (!isSocket(stream) || !isOverTcp(stream)) return 0;
-  const count = spliceBinding()?.undelivered(tcpDescriptor(stream));
+  if (!isTcp(stream) || stream.connecting) return 0;
+  const count = spliceBinding()?.undelivered(lowestTransportOf(stream)?.descriptor ?? -1);
   return count === undefined ? undefined : Math.max(count, 0);
 }
 
@@ -36,9 +36,9 @@ export function afterWrites(stream: Duplex, callback: () => void): void {
  * When bytes and a reset arrive together, libuv reads the bytes and reports an end, and the error stays on the socket.
  */
 export function confirmEnd(stream: Duplex, callback: () => void): void {
-  if (!isSocket(stream) || !isOverTcp(stream)) return callback();
-  const descriptor = tcpDescriptor(stream);
-  const errno = descriptor < 0 ? undefined : binding()?.takeError(descriptor);
+  if (!isTcp(stream)) return callback();
+  const transport = lowestTransportOf(stream);
+  const errno = transport?.addon.takeError(transport.descriptor);
   if (errno !== undefined && errno < 0) stream.destroy(systemError(errno, 'read'));
   // An empty write also finds the error. Behind other writes it could wait for ever, and they will find it themselves.
   else if (errno === undefined && stream.writable && stream.writableLength === 0) afterWrites(stream, callback);
