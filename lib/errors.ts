@@ -70,7 +70,8 @@ export function systemError(errno: number, syscall: string, path?: string): Node
 }
 
 function show(value: unknown): string {
-  return builtin('node:util').inspect(value, { depth: -1, maxStringLength: 64, maxArrayLength: 4 });
+  if (typeof value === 'object' && value !== null) return `an instance of ${value.constructor?.name ?? 'Object'}`;
+  return builtin('node:util').inspect(value, { maxStringLength: 64 });
 }
 
 export function invalidType(name: string, expected: string, value: unknown): TypeError {

@@ -33,7 +33,7 @@ export function checkFunction(name: string, value: unknown): void {
 
 /** True for a `Uint8Array` of any realm. */
 export function isBytes(value: unknown): value is Uint8Array {
-  return value instanceof Uint8Array || (ArrayBuffer.isView(value) && builtin('node:util').types.isUint8Array(value));
+  return ArrayBuffer.isView(value) && (value instanceof Uint8Array || builtin('node:util').types.isUint8Array(value));
 }
 
 /** Accepts a `Uint8Array` whose memory is still there. Check a target again after every wait: it can be transferred. */

@@ -37,6 +37,8 @@ export interface StreamState {
   /** Makes a new chunk go to the buffer, and not straight to `'data'` listeners. */
   sync: boolean;
   needReadable: boolean;
+  /** Set while a `'readable'` event is on its way; no other is scheduled then. */
+  emittedReadable: boolean;
 }
 
 export function stateOf(stream: Readable): StreamState {
@@ -99,16 +101,27 @@ export function takeBuffered(stream: Readable, count = stateOf(stream).length): 
 
 export type AddChunk = (this: Readable, chunk: unknown, encoding?: BufferEncoding) => boolean | void;
 
-/** Calls a stream's `push` or `unshift` so that the chunk is only buffered: no `'data'`, and no reading ahead. */
-export function addQuietly(stream: Readable, add: AddChunk, chunk: unknown, encoding?: BufferEncoding): boolean {
-  const state = stateOf(stream);
+/** Runs `add`, which gives the stream a chunk, so that the chunk is buffered: no `'data'`, and no reading ahead. */
+function buffering<Result>(state: StreamState, add: () => Result): Result {
   const { sync, readingMore } = state;
   state.sync = state.readingMore = true;
   try {
-    return add.call(stream, chunk, encoding) === true;
+    return add();
   } finally {
     state.sync = sync;
     state.readingMore = readingMore;
+  }
+}
+
+/** Calls a stream's `push` or `unshift`, and tells none of its readers. */
+export function addQuietly(stream: Readable, add: AddChunk, chunk: unknown, encoding?: BufferEncoding): boolean {
+  const state = stateOf(stream);
+  const { emittedReadable } = state;
+  state.emittedReadable = true;
+  try {
+    return buffering(state, () => add.call(stream, chunk, encoding) === true);
+  } finally {
+    state.emittedReadable = emittedReadable;
   }
 }
 
@@ -116,8 +129,7 @@ export function addQuietly(stream: Readable, add: AddChunk, chunk: unknown, enco
 export function prepend(stream: Readable, chunk: Buffer): void {
   const state = stateOf(stream);
   if (state.flowing === true || stream.listenerCount('readable') > 0) state.needReadable = true;
-  // eslint-disable-next-line @typescript-eslint/unbound-method -- it is called on `stream`
-  addQuietly(stream, stream.unshift, chunk);
+  buffering(state, () => stream.unshift(chunk));
 }
 
 /** Asks the stream's source for another chunk, whatever the high-water mark says. False if it is asked already. */
