@@ -10,6 +10,7 @@ export type SourceStatus = 'bytes' | 'empty' | 'wait' | 'end';
 const MAX_EMPTY_ANSWERS = 1024;
 /** A source that always has an answer would otherwise keep timers, and so timeouts, from ever running. */
 const REQUESTS_PER_TURN = 256;
+const EMPTY_ANSWERS_PER_TURN = 8;
 
 /**
  * Gives every kind of source one shape that never waits. An answer is held here until it has all been taken, so it does
@@ -17,6 +18,8 @@ const REQUESTS_PER_TURN = 256;
  */
 export abstract class Source {
   onReady: () => void = ignore;
+  /** Whether bytes that were taken from here may yet be given back. */
+  ownerHasBytes: () => boolean = () => false;
   #chunk: Uint8Array = NO_BYTES;
   #start = 0;
   #end = 0;
@@ -91,6 +94,9 @@ export abstract class Source {
   /** Says that every byte up to the end was consumed, so none will be given back. */
   acknowledgeEnd(): void {}
 
+  /** Says that every byte so far was consumed. */
+  acknowledgeAll(): void {}
+
   /** Lets go of the source and leaves it open. Held bytes go back into it where it can take them. */
   release(): void {
     if (this.held > 0 && this.giveBack?.(copyOf(this.#chunk, this.#start, this.#end))) this.#hold(NO_BYTES, 0);
@@ -127,16 +133,20 @@ export abstract class Source {
     if (++this.#requests < REQUESTS_PER_TURN) return true;
     this.#requests = 0;
     this.#resting = true;
-    setImmediate(() => {
+    const resume = (): void => {
       this.#resting = false;
       this.onReady();
-    });
+    };
+    // A device that has nothing is given time, and not only turns of the loop.
+    if (this.#emptyAnswers >= EMPTY_ANSWERS_PER_TURN) setTimeout(resume, 1);
+    else setImmediate(resume);
     return false;
   }
 
   protected countAnswer(length: number): void {
-    if (length > 0) this.#emptyAnswers = 0;
-    else if (++this.#emptyAnswers > MAX_EMPTY_ANSWERS) {
+    this.#emptyAnswers = length > 0 ? 0 : this.#emptyAnswers + 1;
+    if (length === 0) this.#requests += REQUESTS_PER_TURN / EMPTY_ANSWERS_PER_TURN;
+    if (this.#emptyAnswers > MAX_EMPTY_ANSWERS) {
       this.#emptyAnswers = 0;
       throw protocolError(`The source gave no bytes ${MAX_EMPTY_ANSWERS} times in a row, and did not end`);
     }

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { closed, unexpectedEof } from '../../errors.js';
-import { NO_BYTES } from '../byte-queue.js';
 import { ignore } from '../callbacks.js';
+import { EndGuard, isExhausted } from './end-guard.js';
 import { Source } from './source.js';
 
 const EVENTS = ['readable', 'end', 'close'] as const;
@@ -9,13 +9,11 @@ const EVENTS = ['readable', 'end', 'close'] as const;
 const MIN_READ = 16 * 1024;
 const CLOSE_CHECK_INTERVAL = 20;
 
-/**
- * A Node stream takes no bytes back once it has emitted `'end'`, and emits that when asked for more than it has. So it
- * is only ever asked for an exact amount, until `acknowledgeEnd`.
- */
+/** Only ever asks for an exact amount, because a `read` for more than is left makes a stream emit `'end'`. */
 export class StreamSource extends Source {
   readonly #stream: Readable;
   #state: 'released' | 'starting' | 'reading' = 'released';
+  #guard: EndGuard | undefined;
   #emitted: { error: unknown } | undefined;
 
   constructor(stream: Readable) {
@@ -29,7 +27,11 @@ export class StreamSource extends Source {
   }
 
   override acknowledgeEnd(): void {
-    this.#stream.read(0);
+    this.#guard?.endNow();
+  }
+
+  override acknowledgeAll(): void {
+    this.#guard?.endSoon();
   }
 
   override giveBack(bytes: Buffer): boolean {
@@ -50,6 +52,7 @@ export class StreamSource extends Source {
     super.release();
     if (this.#state === 'released') return;
     this.#state = 'released';
+    this.#guard?.remove();
     for (const event of EVENTS) this.#stream.off(event, this.#onEvent);
     this.#stream.off('error', this.#onError);
   }
@@ -58,7 +61,7 @@ export class StreamSource extends Source {
     if (this.#state === 'released') this.#listen();
     if (this.#state === 'starting') return;
     const stream = this.#stream;
-    if (stream.readableLength === 0 && !this.#atEnd()) stream.read(0);
+    if (stream.readableLength === 0) stream.read(0);
     if (stream.readableLength > 0 && this.#read()) return;
 
     const failure = stream.errored ? { error: stream.errored } : this.#emitted;
@@ -69,14 +72,14 @@ export class StreamSource extends Source {
     } else if ((stream as { aborted?: unknown }).aborted === true) {
       // An HTTP/2 request that was cut off ends as if it were whole.
       this.fail(unexpectedEof('The stream was aborted before its end'));
-    } else if (this.#atEnd()) this.finish();
+    } else if (isExhausted(stream)) this.finish();
     else if (stream.destroyed) this.fail(closed('The stream was destroyed before its end'));
   }
 
   protected override async closeSource(): Promise<void> {
     const stream = this.#stream;
     stream.on('error', ignore);
-    if (!stream.readableEnded && stream.readableLength === 0 && this.#atEnd()) {
+    if (!stream.readableEnded && isExhausted(stream)) {
       // Destroying an HTTP message before its 'end' would take the connection with it.
       this.acknowledgeEnd();
       await new Promise((resolve) => process.nextTick(resolve));
@@ -88,9 +91,10 @@ export class StreamSource extends Source {
 
   #listen(): void {
     this.#state = 'starting';
+    this.#guard = new EndGuard(this.#stream, () => this.held > 0 || this.ownerHasBytes());
     for (const event of EVENTS) this.#stream.on(event, this.#onEvent);
     this.#stream.on('error', this.#onError);
-    // The new listener makes Node call `read(0)` on the next tick, which would end a stream that was emptied by then.
+    // The listener makes Node call `read(0)` on the next tick, which would end an object-mode stream emptied by then.
     process.nextTick(() => {
       if (this.#state !== 'starting') return;
       this.#state = 'reading';
@@ -106,14 +110,6 @@ export class StreamSource extends Source {
     const encoding = stream.readableEncoding ?? 'utf8';
     this.give(typeof chunk === 'string' && encoding !== 'utf8' ? Buffer.from(chunk, encoding) : chunk);
     return true;
-  }
-
-  /** For a stream with nothing buffered. */
-  #atEnd(): boolean {
-    const stream = this.#stream;
-    if (stream.readableEnded) return true;
-    // In byte mode an empty `unshift` changes nothing and, like `push`, tells whether the stream takes more.
-    return !stream.readableObjectMode && (stream.unshift(NO_BYTES) as unknown) === false;
   }
 
   readonly #onEvent = (): void => this.onReady();

@@ -1,0 +1,141 @@
+import type { WaitOptions } from '../deadline.js';
+import { closed, unexpectedEof } from '../errors.js';
+import type { ByteQueue } from '../pool/byte-queue.js';
+import { END, type Owner, type Step, WAIT } from '../pool/call-queue.js';
+import type { Supply } from '../pool/sinks/write-all.js';
+import type { SourceStatus } from '../pool/sources/source.js';
+import type { Input } from './input.js';
+
+/** Looks at a cursor's bytes, and consumes them only together with giving a result. `WAIT` asks for more. */
+export type Parser<T> = Step<T>;
+
+export function closedReader(): Error {
+  return closed('The reader was closed, detached or reset');
+}
+
+/** One reader's view of an input: all of it, or only the next `length` bytes of another cursor. */
+export class Cursor implements Supply {
+  readonly input: Input;
+  readonly queue: ByteQueue;
+  readonly parent: Cursor | undefined;
+  /** Bytes consumed, less those put back. */
+  position = 0;
+  readonly #length: number;
+  readonly #exact: boolean;
+  #closed = false;
+
+  constructor(input: Input, parent?: Cursor, length = Infinity, exact = false) {
+    this.input = input;
+    this.queue = input.queue;
+    this.parent = parent;
+    this.#length = length;
+    this.#exact = exact;
+  }
+
+  get closed(): boolean {
+    // A loop, because the compiler does not inline recursion, and this runs for every item.
+    for (let outer = this.parent; outer !== undefined; outer = outer.parent) if (outer.#closed) return true;
+    return this.#closed;
+  }
+
+  /** How many more bytes this cursor may consume. */
+  get room(): number {
+    return this.parent === undefined ? Infinity : Math.min(this.#length - this.position, this.parent.room);
+  }
+
+  /** The bytes that a parser may look at, from `queue.start`. */
+  get available(): number {
+    return this.parent === undefined ? this.queue.length : Math.min(this.queue.length, this.room);
+  }
+
+  /** Whether the available bytes are all there will be. */
+  get ended(): boolean {
+    if (this.parent === undefined) return this.input.ended;
+    return this.queue.length >= this.#length - this.position || (!this.#exact && this.parent.ended);
+  }
+
+  /** Whether a call may skip the queue of calls. */
+  get free(): boolean {
+    return this.input.calls.idle && !this.closed;
+  }
+
+  checkOpen(): void {
+    if (this.closed) throw closedReader();
+  }
+
+  /** Rejects this cursor's calls. Others on the same input go on. */
+  close(): void {
+    this.#closed = true;
+    this.input.calls.sweep(closedReader);
+  }
+
+  skip(count: number): void {
+    this.queue.skip(count);
+    this.advance(count);
+  }
+
+  /** Counts bytes as consumed. By itself, it is for those that never were in the queue. */
+  advance(count: number): void {
+    this.position += count;
+    for (let outer = this.parent; outer !== undefined; outer = outer.parent) outer.position += count;
+    if (this.queue.length === 0) this.input.drained();
+  }
+
+  /** Consumes `count` bytes, and gives them in memory of their own. */
+  take(count: number): Buffer {
+    const bytes = this.queue.copy(count);
+    this.skip(count);
+    return bytes;
+  }
+
+  /** Consumes as many available bytes as fit in `target`. */
+  takeInto(target: Uint8Array): number {
+    const count = Math.min(this.available, target.length);
+    this.queue.copyTo(target, count);
+    this.skip(count);
+    return count;
+  }
+
+  unread(bytes: Uint8Array): void {
+    this.queue.prepend(bytes);
+    this.advance(-bytes.length);
+  }
+
+  /** Asks the source once. For a cursor that has not `ended`. */
+  poll(): SourceStatus {
+    if (this.parent === undefined) return this.input.poll();
+    if (!this.parent.ended) return this.parent.poll();
+    throw unexpectedEof(`The source ended after ${this.position + this.available} of ${this.#length} bytes`);
+  }
+
+  /** Feeds a parser until it has a result, or the source makes it wait. */
+  feed<T>(parse: Parser<T>): T | typeof WAIT {
+    for (;;) {
+      this.checkOpen();
+      const result = parse();
+      if (result !== WAIT || !this.fill()) return result;
+    }
+  }
+
+  /** Gives false if there is no news until the source wakes the calls. */
+  fill(): boolean {
+    const status = this.poll();
+    if (status === 'bytes') this.input.source.moveTo(this.queue, this.input.size);
+    return status !== 'wait';
+  }
+
+  /** Runs a parser in its turn. */
+  run<T>(parse: Parser<T>, options: WaitOptions | undefined, owner: Owner = this): Promise<T> {
+    return this.input.calls.run(owner, () => this.feed(parse), options);
+  }
+
+  /** A parser of whatever is there. */
+  readonly parseChunk = (): Buffer | typeof WAIT | typeof END => {
+    if (this.available > 0) return this.take(Math.min(this.available, this.input.size));
+    return this.ended ? END : WAIT;
+  };
+
+  nextChunk(): Buffer | typeof WAIT | typeof END {
+    return this.feed(this.parseChunk);
+  }
+}

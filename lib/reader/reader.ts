@@ -1,0 +1,284 @@
+import type { Readable } from 'node:stream';
+import { checkWaitOptions, type WaitOptions } from '../deadline.js';
+import { overLimit, unsupported } from '../errors.js';
+import { WAIT } from '../pool/call-queue.js';
+import type { ByteSink } from '../pool/sinks/to-sink.js';
+import { writeAll } from '../pool/sinks/write-all.js';
+import { type ByteSource, toSource } from '../pool/sources/to-source.js';
+import {
+  booleanOption,
+  checkBytes,
+  checkFunction,
+  checkInteger,
+  checkOptions,
+  delimiterBytes,
+  limitOption,
+} from '../validate.js';
+import {
+  allParser,
+  atLeastParser,
+  discardParser,
+  orNull,
+  peekParser,
+  recordParser,
+  type SplitFunction,
+  splitParser,
+  untilParser,
+} from './byte-parsers.js';
+import { Closer } from './closer.js';
+import { closedReader, Cursor, type Parser } from './cursor.js';
+import { Input } from './input.js';
+import { Items, type ReaderIterator } from './items.js';
+import { type ReaderOptions, readerSettings, type ReadOptions, type Settings } from './options.js';
+import { readOnce } from './read-once.js';
+import { batchedLineParser } from './text/line-batches.js';
+import { lineParser } from './text/line-parser.js';
+import { Text } from './text/text.js';
+import { wordParser } from './text/word-parser.js';
+import { chunkStream } from './to-stream.js';
+
+const MAX_COUNT = Number.MAX_SAFE_INTEGER;
+
+/**
+ * Buffered reading with look-ahead, over any source of bytes. Calls may overlap, and are served in the order made. One
+ * that fails consumes nothing, unless it says otherwise. A source's error comes when a call needs a byte from beyond it.
+ * Every `Buffer` that it gives is the caller's.
+ */
+export class Reader implements AsyncDisposable, AsyncIterable<Buffer> {
+  #settings: Settings;
+  readonly #closer: Closer;
+  #cursor!: Cursor;
+  #text!: Text;
+
+  constructor(source: ByteSource, options?: ReaderOptions) {
+    this.#settings = readerSettings(options);
+    this.#closer = new Closer(options?.onClose);
+    // `take` passes a ready view of its own input.
+    const given: unknown = source;
+    this.#use(given instanceof Text ? given : this.#open(source));
+  }
+
+  /** The bytes that have been taken from the source and not consumed. Reading that many does not wait. */
+  get buffered(): number {
+    const cursor = this.#cursor;
+    return cursor.closed ? 0 : Math.min(cursor.queue.length + cursor.input.source.held, cursor.room);
+  }
+
+  /** The bytes consumed from this source, less those put back. */
+  get position(): number {
+    return this.#cursor.position;
+  }
+
+  /** The next `size` bytes, not consumed; fewer only if the source ends first. */
+  async peek(size: number, options?: ReadOptions): Promise<Buffer> {
+    checkInteger('size', size, 0, MAX_COUNT);
+    const limit = this.#limitFor(options);
+    if (size > limit) throw overLimit(`A peek of ${size} bytes`, limit);
+    const cursor = this.#cursor;
+    if (cursor.available >= size && cursor.free) return cursor.queue.copy(size);
+    return cursor.run(peekParser(cursor, size), options);
+  }
+
+  /** Puts a copy of any bytes in front, so that they are read next, also by a call that is waiting. */
+  unread(bytes: Uint8Array): void {
+    checkBytes('bytes', bytes);
+    this.#cursor.checkOpen();
+    this.#cursor.unread(bytes);
+    this.#cursor.input.calls.wake();
+  }
+
+  /**
+   * Skips `size` bytes, fewer only at the end, and gives the count. A skip of over 1 MiB drops bytes as they come; if it
+   * fails, `position` tells how far it got.
+   */
+  async discard(size: number, options?: WaitOptions): Promise<number> {
+    if (size !== Infinity) checkInteger('size', size, 0, MAX_COUNT);
+    checkWaitOptions(options);
+    return this.#run(discardParser(this.#cursor, size), options);
+  }
+
+  /**
+   * Moves bytes to the start of `target` and gives their count, or `null` at the end. It reads the source at most once,
+   * so the count is 0 if the source answers with nothing. `target` is never written to after the call has settled.
+   */
+  async read(target: Uint8Array, options?: WaitOptions): Promise<number | null> {
+    checkBytes('target', target);
+    checkWaitOptions(options);
+    const cursor = this.#cursor;
+    return cursor.available > 0 && cursor.free ? cursor.takeInto(target) : readOnce(cursor, target, options);
+  }
+
+  /** Exactly `size` bytes; `null` at a clean end, and `ERR_SOCKPEEK_UNEXPECTED_EOF` if only some are left. */
+  async readFull(size: number, options?: ReadOptions): Promise<Buffer | null> {
+    checkInteger('size', size, 0, MAX_COUNT);
+    const limit = this.#limitFor(options);
+    const cursor = this.#cursor;
+    if (cursor.available >= size && size <= limit && cursor.free) return cursor.take(size);
+    return cursor.run(orNull(recordParser(cursor, size, limit)), options);
+  }
+
+  /** Moves `min` bytes or more into `target` and gives their count. It ends as `readFull` does. */
+  async readAtLeast(target: Uint8Array, min: number, options?: WaitOptions): Promise<number | null> {
+    checkBytes('target', target);
+    checkInteger('min', min, 0, target.length);
+    checkWaitOptions(options);
+    const cursor = this.#cursor;
+    if (cursor.available >= min && cursor.free) return cursor.takeInto(target);
+    return cursor.run(orNull(atLeastParser(cursor, target, min)), options);
+  }
+
+  /** The bytes up to and including `delimiter`; `null` at a clean end, else `ERR_SOCKPEEK_UNEXPECTED_EOF` without it. */
+  async readUntil(delimiter: string | Uint8Array, options?: ReadOptions): Promise<Buffer | null> {
+    return this.#run(orNull(untilParser(this.#cursor, delimiterBytes(delimiter), this.#limitFor(options))), options);
+  }
+
+  /** The next line without its LF or CRLF, which the last line need not have; `null` at the end. */
+  async readLine(options?: ReadOptions): Promise<string | null> {
+    return this.#run(orNull(lineParser(this.#text, this.#limitFor(options))), options);
+  }
+
+  /** All that is left, which may be nothing. */
+  async readAll(options?: ReadOptions): Promise<Buffer> {
+    return this.#run(allParser(this.#cursor, this.#limitFor(options)), options);
+  }
+
+  /** Lines, as from `readLine`. A kept line can keep up to 16 KiB of its neighbours alive. `timeout` is for each item. */
+  lines(options?: ReadOptions): ReaderIterator<string> {
+    return new Items(this.#cursor, batchedLineParser(this.#text, this.#itemLimit(options)), options);
+  }
+
+  /** The runs of text between Unicode white space. */
+  words(options?: ReadOptions): ReaderIterator<string> {
+    return new Items(this.#cursor, wordParser(this.#text, this.#itemLimit(options)), options);
+  }
+
+  /** Records of exactly `size` bytes. A torn last one is `ERR_SOCKPEEK_UNEXPECTED_EOF`. */
+  records(size: number, options?: ReadOptions): ReaderIterator<Buffer> {
+    checkInteger('size', size, 1, MAX_COUNT);
+    return new Items(this.#cursor, recordParser(this.#cursor, size, this.#itemLimit(options)), options);
+  }
+
+  /** The tokens that `split` finds. Bytes at the end that make no token are `ERR_SOCKPEEK_UNEXPECTED_EOF`. */
+  scan<T = Buffer>(split: SplitFunction<T>, options?: ReadOptions): ReaderIterator<T> {
+    checkFunction('split', split);
+    return new Items<T>(this.#cursor, splitParser(this.#cursor, split, this.#itemLimit(options)), options);
+  }
+
+  /** The bytes, in chunks as they come. */
+  [Symbol.asyncIterator](): ReaderIterator<Buffer> {
+    return new Items(this.#cursor, this.#cursor.parseChunk, undefined);
+  }
+
+  /**
+   * Moves all that is left to `sink`, with backpressure, and gives the count. The sink is not ended. If it fails, what
+   * the sink was not given is still here.
+   */
+  async writeTo(sink: ByteSink, options?: WaitOptions): Promise<number> {
+    checkWaitOptions(options);
+    this.#cursor.checkOpen();
+    return writeAll(this.#cursor.input.calls, this.#cursor, sink, options);
+  }
+
+  /** The rest as a `Readable`, which closes this reader when it ends, fails or is destroyed. */
+  toStream(): Readable {
+    const cursor = this.#cursor;
+    cursor.checkOpen();
+    const parse = orNull(cursor.parseChunk);
+    return chunkStream(
+      () => cursor.run(parse, undefined),
+      async () => (cursor === this.#cursor ? this.close() : undefined),
+    );
+  }
+
+  /**
+   * A reader of the next `size` bytes. What it does not consume stays here, and closing it does not close this one. If
+   * the source ends first then so does it, or with `exact` it fails with `ERR_SOCKPEEK_UNEXPECTED_EOF`.
+   */
+  take(size: number, options?: { exact?: boolean | undefined }): Reader {
+    checkInteger('size', size, 0, MAX_COUNT);
+    checkOptions(options);
+    const exact = booleanOption('options.exact', options?.exact, false);
+    this.#cursor.checkOpen();
+    const cursor = new Cursor(this.#cursor.input, this.#cursor, size, exact);
+    const part = new Reader(new Text(cursor, this.#text.encoding) as never);
+    part.#settings = this.#settings;
+    return part;
+  }
+
+  /**
+   * Starts again on another source, with the same options. The old one is let go as by `detach`, but bytes that it
+   * cannot take back are dropped.
+   */
+  reset(source: ByteSource): void {
+    if (this.#closer.started) throw closedReader();
+    this.#letGo();
+    this.#use(this.#open(source));
+  }
+
+  /**
+   * Lets go of the source and leaves it open. Calls that wait are rejected. A Node stream gets the unread bytes back;
+   * the result holds those that the source could not take. Throws `ERR_SOCKPEEK_UNSUPPORTED`, and changes nothing, while
+   * a source of another kind owes an answer, because that would be lost.
+   */
+  detach(): Buffer {
+    const cursor = this.#cursor;
+    cursor.checkOpen();
+    if (cursor.parent === undefined && cursor.input.source.outstanding) {
+      throw unsupported('A read of the source is under way and cannot be taken back; toStream() keeps its bytes');
+    }
+    return this.#letGo();
+  }
+
+  /**
+   * Rejects calls that wait, gives the memory back, closes the source, and then runs `onClose`. Later calls only wait
+   * for that. The options end the wait, not the closing.
+   */
+  close(options?: WaitOptions): Promise<void> {
+    return this.#closer.close(() => {
+      const cursor = this.#cursor;
+      if (cursor.closed) return undefined;
+      cursor.close();
+      if (cursor.parent !== undefined) return undefined;
+      cursor.queue.clear();
+      return cursor.input.source.close();
+    }, options);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #open(source: ByteSource): Text {
+    const { pool, size, encoding } = this.#settings;
+    return new Text(new Cursor(new Input(toSource(source, pool, size), pool, size)), encoding);
+  }
+
+  #use(text: Text): void {
+    this.#text = text;
+    this.#cursor = text.cursor;
+  }
+
+  #letGo(): Buffer {
+    const cursor = this.#cursor;
+    const ownsInput = !cursor.closed && cursor.parent === undefined;
+    cursor.close();
+    return ownsInput ? cursor.input.release() : Buffer.alloc(0);
+  }
+
+  #limitFor(options: ReadOptions | undefined): number {
+    if (options === undefined) return this.#settings.limit;
+    checkWaitOptions(options);
+    return this.#itemLimit(options);
+  }
+
+  /** An iterator checks its wait options at each item, where an aborted signal can be a rejection. */
+  #itemLimit(options: ReadOptions | undefined): number {
+    checkOptions(options);
+    return limitOption(options?.limit, this.#settings.limit);
+  }
+
+  #run<T>(parse: Parser<T>, options: WaitOptions | undefined): T | Promise<T> {
+    const result = this.#cursor.free ? parse() : WAIT;
+    return result === WAIT ? this.#cursor.run(parse, options) : result;
+  }
+}

@@ -1,0 +1,51 @@
+import { overLimit } from '../../errors.js';
+import { END, WAIT } from '../../pool/call-queue.js';
+import { Bookmark } from '../bookmark.js';
+import type { Parser } from '../cursor.js';
+import type { Text } from './text.js';
+
+export const LF = 0x0a;
+export const CR = 0x0d;
+
+/** Below this length a loop beats the cost of setting up a native search. */
+const SHORT = 96;
+
+/** The offset of the first LF in `[from, to)` from the front, or -1. */
+function findLineFeed({ cursor, encoding }: Text, from: number, to: number): number {
+  const { bytes, start } = cursor.queue;
+  const { unit } = encoding;
+  const looped = unit === 1 ? Math.min(to, from + SHORT) : to;
+  for (let at = from; at < looped; at += unit) {
+    if ((unit === 1 ? bytes[start + at] : encoding.unitAt(bytes, start + at)) === LF) return at;
+  }
+  const at = looped < to ? bytes.subarray(start + looped, start + to).indexOf(LF) : -1;
+  return at < 0 ? -1 : looped + at;
+}
+
+/** Decodes one line at a time. `limit` bounds a line's bytes without its ending. */
+export function lineParser(text: Text, limit: number): Parser<string | typeof END> {
+  const { cursor } = text;
+  const { queue } = cursor;
+  const searched = new Bookmark(queue);
+  return () => {
+    const mark = text.markLength();
+    if (mark === WAIT) return WAIT;
+    const { available } = cursor;
+    const { encoding } = text;
+    const { unit } = encoding;
+    const whole = available - (available % unit);
+    const feed = findLineFeed(text, Math.max(searched.offset, mark), whole);
+    const last = feed < 0 && cursor.ended;
+
+    let end = last ? available : feed < 0 ? whole : feed;
+    if (!last && end > mark && encoding.unitAt(queue.bytes, queue.start + end - unit) === CR) end -= unit;
+    if (end - mark > limit) throw overLimit('The line', limit);
+    if (feed < 0 && !last) {
+      searched.offset = whole;
+      return WAIT;
+    }
+    const line = last && end === mark ? END : text.decode(mark, end);
+    cursor.skip(last ? available : feed + unit);
+    return line;
+  };
+}

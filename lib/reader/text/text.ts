@@ -1,0 +1,44 @@
+import { protocolError } from '../../errors.js';
+import { WAIT } from '../../pool/call-queue.js';
+import type { Cursor } from '../cursor.js';
+import { type Encoding, MARKS } from './encodings.js';
+
+/** A cursor's bytes as text. A byte order mark at its start overrides the encoding that was given. */
+export class Text {
+  readonly cursor: Cursor;
+  encoding: Encoding;
+  readonly #given: Encoding;
+
+  constructor(cursor: Cursor, encoding: Encoding) {
+    this.cursor = cursor;
+    this.encoding = this.#given = encoding;
+  }
+
+  /** Settles `encoding`, and gives the length of the mark in front, if any. It waits only on bytes that may be one. */
+  markLength(): number | typeof WAIT {
+    const { position, queue, available, ended } = this.cursor;
+    if (position !== 0) return 0;
+    for (const { bytes, encoding } of MARKS) {
+      if (!bytes.every((byte, i) => i >= available || queue.bytes[queue.start + i] === byte)) continue;
+      if (available >= bytes.length) {
+        this.encoding = encoding;
+        return bytes.length;
+      }
+      if (!ended) return WAIT;
+    }
+    this.encoding = this.#given;
+    return 0;
+  }
+
+  /** Decodes the bytes between two offsets from the front, without consuming them. */
+  decode(from: number, to: number): string {
+    const { bytes, start } = this.cursor.queue;
+    const text = this.encoding.decode(bytes, start + from, start + to);
+    if (text !== undefined) return text;
+    const excerpt = JSON.stringify(bytes.toString('utf8', start + from, start + Math.min(to, from + 60)));
+    throw protocolError(
+      `The text at byte ${this.cursor.position + from} is not UTF-8: ${excerpt}. Set the "encoding" option to its ` +
+        `encoding, such as 'windows-1252', or to 'utf8' to have malformed bytes replaced`,
+    );
+  }
+}

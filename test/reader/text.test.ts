@@ -1,0 +1,106 @@
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { Reader } from '../../lib/index.js';
+import { coded, cut } from '../support/sources.js';
+
+async function all(items) {
+  const found = [];
+  await items.forEach((item) => found.push(item));
+  return found;
+}
+
+// In UTF-16, Ċ and ਊ hold the byte of LF, and † that of a space.
+const LINES = ['naïve  café\u00a0Ċ', '', '\t𝄞 ਊ†\u3000€ \ufffd', 'last'];
+const WORDS = ['naïve', 'café', 'Ċ', '𝄞', 'ਊ†', '€', '\ufffd', 'last'];
+
+const utf32 = (text) => Buffer.from(Uint32Array.from(text, (character) => character.codePointAt(0)).buffer);
+const encoders = Object.entries({
+  'utf-8': (text) => Buffer.from(text),
+  'utf-16le': (text) => Buffer.from(text, 'utf16le'),
+  'utf-16be': (text) => Buffer.from(text, 'utf16le').swap16(),
+  'utf-32le': utf32,
+  'utf-32be': (text) => utf32(text).swap32(),
+});
+
+describe.for(encoders)('%s', ([encoding, encode]) => {
+  test.for([`${LINES.join('\n')}\n`, `${LINES.join('\r\n')}\r\n`, LINES.join('\r\n')])('%j', async (text) => {
+    for (const size of [1, 2, 3, 5, 1000]) {
+      const marked = cut(encode(`\ufeff${text}`), size);
+      for (const open of [
+        () => new Reader(marked),
+        () => new Reader(marked, { encoding: 'latin1' }),
+        () => new Reader(cut(encode(text), size), { encoding }),
+      ]) {
+        expect(await all(open().lines())).toEqual(LINES);
+        expect(await all(open().words())).toEqual(WORDS);
+      }
+    }
+  });
+
+  test('a mark alone is no text, and a later one is kept', async () => {
+    expect(await new Reader(encode('\ufeff')).readLine()).toBe(null);
+    expect(await all(new Reader(encode('\ufeff')).words())).toEqual([]);
+    expect(await all(new Reader(encode('\ufeffa\n\ufeffb\n')).lines())).toEqual(['a', '\ufeffb']);
+  });
+
+  test('the limit counts neither the mark nor the line ending', async () => {
+    const open = () => new Reader(cut(encode('\ufeffab\r\nab\u3000abc\n'), 1), { limit: encode('ab').length });
+    for (const [items, count] of [
+      [open().lines(), 1],
+      [open().words(), 2],
+    ]) {
+      for (let i = 0; i < count; i++) expect((await items.next()).value).toBe('ab');
+      await expect(items.next()).rejects.toMatchObject(coded('LIMIT'));
+    }
+  });
+});
+
+test.for([
+  ['windows-1252', '80a0e90d0a', '€\u00a0é', ['€', 'é']],
+  ['latin1', '80a0e90d0a', '\x80\u00a0é', ['\x80', 'é']],
+  ['shift_jis', '82a02082a20a', 'あ い', ['あ', 'い']],
+  ['utf8', '61e920620a', 'a\ufffd b', ['a\ufffd', 'b']],
+])('reads %s', async ([encoding, hex, line, words]) => {
+  const open = () => new Reader(Buffer.from(hex.repeat(3), 'hex'), { encoding });
+  expect(await all(open().lines())).toEqual([line, line, line]);
+  expect(await all(open().words())).toEqual([...words, ...words, ...words]);
+});
+
+test('text that is not UTF-8 is refused at its line, with the fix, and stays readable', async () => {
+  const reader = new Reader(Buffer.from('one\ntwo\ncafé\n', 'latin1'));
+  const lines = [];
+  await expect(reader.lines().forEach((line) => lines.push(line))).rejects.toMatchObject({
+    ...coded('PROTOCOL'),
+    message: expect.stringMatching(/byte 8 .*"caf.".*"encoding" option/),
+  });
+  expect([lines, (await reader.readAll()).toString('latin1')]).toEqual([['one', 'two'], 'café\n']);
+});
+
+test('a lone CR is part of a line, and a torn UTF-16 unit is shown', async () => {
+  expect(await all(new Reader('a\rb\r\r\nc\r').lines())).toEqual(['a\rb\r', 'c\r']);
+  expect(await all(new Reader(Buffer.from('fffe610062', 'hex')).lines())).toEqual(['a\ufffd']);
+});
+
+test('a short first line does not wait for a byte order mark', async () => {
+  const reader = new Reader(() => new Promise(() => {}));
+  reader.unread(Buffer.from('\n'));
+  expect(await reader.take(100).readLine()).toBe('');
+});
+
+test('lines of any bytes equal those decoded one by one, and each consumes exactly its own', async () => {
+  const piece = fc.constantFrom('0a', '0d0a', '61', '61'.repeat(300), 'c3a9', 'f09d849e', 'e282', 'ff', '80');
+  const input = fc
+    .array(piece, { maxLength: 400, size: 'max' })
+    .map((hex) => Buffer.from(`61${hex.join('')}0a`, 'hex'));
+  const property = fc.asyncProperty(input, fc.constantFrom(7, 500, 1e6), async (bytes, size) => {
+    const reader = new Reader(cut(bytes, size), { encoding: 'utf8' });
+    let start = 0;
+    await reader.lines().forEach((line) => {
+      const end = bytes.indexOf('\n', start) + 1;
+      expect([line, reader.position]).toEqual([bytes.toString('utf8', start, end).replace(/\r?\n$/, ''), end]);
+      start = end;
+    });
+    expect(start).toBe(bytes.length);
+  });
+  await fc.assert(property, { seed: 6, numRuns: 80 });
+});
