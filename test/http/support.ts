@@ -6,10 +6,6 @@ import { listen, readToEnd } from '../support/sockets.js';
 
 export const protocols = ['HTTP/1', 'HTTP/2'];
 
-export function createServer(protocol, handler) {
-  return (protocol === 'HTTP/2' ? http2 : http).createServer(handler);
-}
-
 /**
  * A client with one connection. `open` starts a request, and gives its stream, a promise of the head of the response,
  * and `abort`. `send` does a whole exchange.
@@ -63,9 +59,9 @@ function http2Opener({ host, port }) {
   };
 }
 
-/** Starts a server, and gives a client of it. */
-export async function serve(protocol, handler) {
-  const server = createServer(protocol, handler);
+/** Starts a server, and gives a client of it. HTTP/2 turns its compatibility API on only if there is a handler. */
+export async function serve(protocol, handler = () => {}) {
+  const server = (protocol === 'HTTP/2' ? http2 : http).createServer(handler);
   const address = await listen(server);
   return { server, address, ...clientOf(protocol, address) };
 }

@@ -1,0 +1,70 @@
+// What Node's HTTP servers keep to themselves about a request: whether its body is wanted, and whether it was asked for.
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Http2ServerRequest, ServerHttp2Stream } from 'node:http2';
+import type { Readable } from 'node:stream';
+
+type Message = IncomingMessage | Http2ServerRequest;
+
+interface Http1Message extends IncomingMessage {
+  /** Set by the first `_read`. The server calls `_dump` after the response unless it is set. */
+  _consuming: boolean;
+  /** The parser throws the body away. */
+  _dumped?: boolean;
+  _dump?: (this: Http1Message) => void;
+}
+
+interface Http1Response extends ServerResponse {
+  _expect_continue?: boolean;
+  _sent100?: boolean;
+}
+
+export function http2StreamOf(message: Message): ServerHttp2Stream | undefined {
+  return message.httpVersionMajor === 2 ? (message as Partial<Http2ServerRequest>).stream : undefined;
+}
+
+/** True if Node threw bytes of the body away, as it does once the response has gone with nobody reading. */
+export function wasDumped(message: Message): boolean {
+  return (message as Http1Message)._dumped === true;
+}
+
+/** Sends `100 Continue` if the client waits for one, and nothing has answered it yet. */
+export function inviteBody(message: Message): void {
+  if (!/\b100-continue\b/i.test(message.headers.expect ?? '')) return;
+  const stream = http2StreamOf(message);
+  if (stream !== undefined) {
+    const invited = stream.sentInfoHeaders?.some((headers) => Number(headers[':status']) === 100);
+    if (!invited && !stream.headersSent && !stream.closed && !stream.destroyed) {
+      stream.additionalHeaders({ ':status': 100 });
+    }
+    return;
+  }
+  const res = (message.socket as { _httpMessage?: Http1Response | null } | null)?._httpMessage;
+  if (res?.req === message && res._expect_continue && !res._sent100 && !res.headersSent) res.writeContinue();
+}
+
+/**
+ * Calls `onAnswered` when the response has gone, in place of Node's own draining of an unread request. It is given the
+ * function that drains. Node judges "unread" by whether `_read` was called, and that misleads both ways: a peek calls it,
+ * and the reader of a body that is already buffered does not.
+ */
+export function takeOverDraining(message: Message, onAnswered: (drain: () => void) => void): void {
+  const stream = http2StreamOf(message);
+  if (stream !== undefined) {
+    const answered = () => onAnswered(() => void message.resume());
+    // The sending side of a HEAD request is finished from the start.
+    if (message.method !== 'HEAD') stream.once('finish', answered);
+    stream.once('close', answered);
+    return;
+  }
+  const request = message as Http1Message;
+  // eslint-disable-next-line @typescript-eslint/unbound-method -- both are called on `request`
+  const { _dump, _read } = request;
+  // A client's response has no method, and is drained only when its request is destroyed.
+  if (_dump === undefined || typeof request.method !== 'string') return;
+  request._consuming = false;
+  request._dump = () => onAnswered(() => _dump.call(request));
+  request._read = function (this: Readable, size) {
+    _read.call(this, size);
+    request._consuming = false;
+  };
+}
