@@ -53,11 +53,12 @@ export type Matched<Name, Answer> = Answer extends true
 export type Sniffed<Own extends Matchers = Record<never, never>> =
   BuiltInSniffed | { [Name in keyof Own & string]: Matched<Name, ReturnType<Own[Name]>> }[keyof Own & string];
 
-export interface SniffOptions<Own extends Matchers = Matchers> extends PeekOptions {
+// `& Matchers` types the parameter of a matcher that is written inline, before `Own` has been inferred.
+export interface SniffOptions<Own extends Matchers = Record<never, never>> extends PeekOptions {
   /** Milliseconds to wait for a verdict. 10,000 by default. */
   timeout?: number | undefined;
   /** The most bytes to look at. 64 KiB by default. */
   limit?: number | undefined;
   /** Your own protocols. None may be called `tls`, `http1`, `unknown` or `silent`. */
-  matchers?: Own | undefined;
+  matchers?: (Own & Matchers) | undefined;
 }
