@@ -62,14 +62,19 @@ export function readJson(path) {
   return JSON.parse(readFileSync(resolve(root, path), 'utf8'));
 }
 
+/** @type {string | undefined} */
+let temporaryRoot;
+
 /**
  * A new folder outside the project, which is removed when the script ends.
  * @param {string} name
  */
 export function temporaryFolder(name) {
-  const folder = realpathSync(mkdtempSync(join(tmpdir(), `sockpeek-${name}-`)));
-  process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
-  return folder;
+  if (!temporaryRoot) {
+    const folder = (temporaryRoot = realpathSync(mkdtempSync(join(tmpdir(), 'sockpeek-'))));
+    process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
+  }
+  return mkdtempSync(join(temporaryRoot, `${name}-`));
 }
 
 /** @param {string} program */

@@ -1,0 +1,4 @@
+import * as sockpeek from 'sockpeek';
+import job from './job.cjs';
+
+void job(sockpeek);

@@ -1,0 +1,2 @@
+/* eslint-disable @typescript-eslint/no-require-imports */
+void require('./job.cjs')(require('sockpeek'));
