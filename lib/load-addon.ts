@@ -1,4 +1,5 @@
 import { builtin } from './builtin.js';
+import { otherRuntime } from './runtime.js';
 
 /** A bundle in CommonJS format has no `import.meta`. */
 function thisFile(): string {
@@ -75,8 +76,8 @@ function firstLine(error: unknown): string {
 
 /** Gives the addon's exports, or the reason that there are none together with the remedy. Never throws. */
 export function loadAddon(): object | string {
-  // Their sockets are not Node's, and Bun's libuv functions are stubs that abort the process, so a load must not be tried.
-  const runtime = process.versions.bun ? 'Bun' : process.versions.deno ? 'Deno' : undefined;
+  // Not even tried: Bun's libuv functions are stubs that abort the process.
+  const runtime = otherRuntime();
   if (runtime)
     return `the addon needs Node's sockets and event loop, which ${runtime} lacks; run the program with Node`;
   if (process.env.SOCKPEEK_NO_ADDON) return 'the addon is turned off; unset SOCKPEEK_NO_ADDON to use it';

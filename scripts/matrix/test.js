@@ -63,7 +63,12 @@ await runChecks(
     'arm64 under qemu': peekTestsOnArm64,
     [`Bun ${BUN_VERSION}`]: () => jobOn('Bun', [join(download('@oven/bun-linux-x64', BUN_VERSION), 'bin/bun')]),
     [`Deno ${DENO_VERSION}`]: () =>
-      jobOn('Deno', [join(download('@deno/linux-x64-glibc', DENO_VERSION), 'deno'), 'run', '--allow-net=127.0.0.1']),
+      jobOn('Deno', [
+        join(download('@deno/linux-x64-glibc', DENO_VERSION), 'deno'),
+        'run',
+        '--allow-net=127.0.0.1',
+        '--allow-read=.',
+      ]),
   },
   only,
 );
