@@ -1,0 +1,64 @@
+import { on, once } from 'node:events';
+import http2 from 'node:http2';
+import net from 'node:net';
+import tls from 'node:tls';
+import { Duplex } from 'node:stream';
+import { onTestFinished } from 'vitest';
+import { createMux } from '../../../lib/index.js';
+import { listen, owned, readToEnd } from '../../support/sockets.js';
+import { credentials } from '../../support/tls.js';
+
+export const SSH = 'SSH-2.0-test\r\n';
+export const get = (host = 'localhost') => `GET / HTTP/1.1\r\nHost: ${host}\r\nConnection: close\r\n\r\n`;
+
+/** A listening mux. `failures` holds all it has reported, and `nextFailure` gives them one by one. */
+export async function startMux(options, kind = 'tcp4') {
+  const mux = createMux(options);
+  const failures = [];
+  mux.on('connectionError', (error, socket, reason) => failures.push({ reason, code: error.code, error, socket }));
+  const events = on(mux, 'connectionError');
+  let taken = 0;
+  const nextFailure = () => events.next().then(() => failures[taken++]);
+  return { mux, address: await listen(mux, kind), failures, nextFailure };
+}
+
+export function connect(address, bytes = undefined) {
+  const client = owned(net.connect({ ...address, allowHalfOpen: true, noDelay: true })).on('error', () => {});
+  if (bytes !== undefined) client.write(bytes);
+  return client;
+}
+
+/** Sends the bytes, and gives all that comes back as text. */
+export async function ask(address, bytes) {
+  return String(await readToEnd(connect(address, bytes)));
+}
+
+/** Resolves once the other side has ended or reset. */
+export function hungUp(client) {
+  return new Promise((resolve) => client.on('end', resolve).on('close', resolve).resume());
+}
+
+/** A handler that answers with `text`. */
+export const say = (text) => (socket) => void socket.resume().end(text);
+
+/** The first bytes of a real TLS client. */
+export async function clientHello(options) {
+  const wire = new Duplex({ read() {}, write: (chunk) => process.nextTick(() => wire.emit('hello', chunk)) });
+  owned(tls.connect({ socket: wire, ...options }));
+  return (await once(wire, 'hello'))[0];
+}
+
+/** The body of a GET over TLS, on a connection that is already open. */
+export async function httpsBody(socket) {
+  const secure = owned(tls.connect({ socket, servername: 'localhost', ca: credentials.cert }));
+  secure.write(get());
+  return bodyOf(await readToEnd(secure));
+}
+
+export async function http2Body(socket, body = undefined) {
+  const session = http2.connect('http://localhost', { createConnection: () => socket }).on('error', () => {});
+  onTestFinished(() => session.destroy());
+  return String(await readToEnd(session.request({ ':method': 'POST' }).end(body)));
+}
+
+export const bodyOf = (response) => String(response).split('\r\n\r\n')[1];
