@@ -30,6 +30,7 @@ const address = await listen(mux);
 
 for (const servername of ['shop.example.test', 'ada.blogs.example.test', 'other.example.test']) {
   const client = tls.connect({ ...address, servername, ca: [shopIdentity.cert, blogsIdentity.cert] });
-  console.log(`${servername} reached ${await text(client).catch(() => 'nothing')}`);
+  const greeting = once(client, 'secureConnect').then(() => text(client));
+  console.log(`${servername} reached ${await greeting.catch(() => 'nothing')}`);
 }
 for (const server of [mux, shop, blogs]) server.close();
