@@ -11,6 +11,13 @@ function cutShort(options?: { cause: unknown }): SockpeekError {
   return new SockpeekError('ERR_SOCKPEEK_UNEXPECTED_EOF', 'The peer left before the end of the body', options);
 }
 
+function meansPeerLeft(message: IncomingBody, error: unknown): boolean {
+  const { code } = error as NodeJS.ErrnoException;
+  if (error === message.errored) return code === 'ECONNRESET';
+  // Newer versions of Node destroy an HTTP/2 request whose stream was reset, and give no error.
+  return code === 'ERR_SOCKPEEK_CLOSED' && message.destroyed && http2StreamOf(message)?.destroyed === true;
+}
+
 export interface BodyPlan<Result> {
   limit: number;
   /** The length at which the buffer holds the whole body, or `NaN` if only its end can tell. */
@@ -32,7 +39,7 @@ class BodyRequest<Result> extends Request<Result> {
     const message = source as IncomingBody;
     const plan = this.#plan;
     if (arrived > plan.limit) throw overLimit('The body', plan.limit);
-    // HTTP/2's compatibility API ends a request cleanly when its stream is reset.
+    // Node 20 ends an HTTP/2 request cleanly when its stream is reset.
     const stream = http2StreamOf(message);
     if (stream && (message.aborted || stream.rstCode) && arrived !== plan.declared) throw cutShort();
     checkUnconsumed(message);
@@ -63,8 +70,7 @@ export async function whenBuffered<Result>(
     }
     return await result;
   } catch (error) {
-    const isReset = error === message.errored && (error as NodeJS.ErrnoException).code === 'ECONNRESET';
-    throw isReset ? cutShort({ cause: error }) : error;
+    throw meansPeerLeft(message, error) ? cutShort({ cause: error }) : error;
   } finally {
     if (keepComing) message.off('pause', keepComing);
     draining.release();

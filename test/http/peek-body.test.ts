@@ -1,12 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
+import http from 'node:http';
 import net from 'node:net';
 import { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { describe, expect, test } from 'vitest';
 import { peekBody } from '../../lib/index.js';
-import { owned, readToEnd, turns, until, write } from '../support/sockets.js';
-import { arrive, exchange, protocols, serve, whole } from './support.js';
+import { listen, owned, readToEnd, turns, until, write } from '../support/sockets.js';
+import { arrive, clientOf, exchange, protocols, serve, whole } from './support.js';
 
 const large = randomBytes(700_000);
 const code = (name) => ({ code: `ERR_SOCKPEEK_${name}` });
@@ -267,6 +268,12 @@ describe('peekBody on raw HTTP/1', () => {
     for (let i = 0; i < requests.length; i += n) await write(client, requests.slice(i, i + n)).then(() => turns(1));
     expect(String(await answers).match(/<.*?>/g)).toEqual(['<one|>', '<two|2>', '<|>', '<four|>']);
   });
+});
+
+test('peekBody gives an empty body for a request that optimizeEmptyRequests has closed in advance', async () => {
+  const handler = async (req, res) => res.end(`<${await peekBody(req).catch(String)}>`);
+  const address = await listen(http.createServer({ optimizeEmptyRequests: true }, handler));
+  expect((await clientOf('HTTP/1', address).send()).text).toBe('<>');
 });
 
 describe("peekBody on a client's response", () => {
