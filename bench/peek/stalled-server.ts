@@ -13,6 +13,10 @@ export interface Cost {
 const [mode, count] = [process.argv[2], Number(process.argv[3])];
 const sockets: Socket[] = [];
 
+function fail(): never {
+  throw new Error('A peek settled');
+}
+
 function memory() {
   for (let i = 0; i < 3; i++) gc!();
   return process.memoryUsage();
@@ -30,7 +34,7 @@ async function measure(): Promise<Cost> {
 }
 
 const server = createServer({ pauseOnConnect: true }, (socket) => {
-  if (mode === 'peek') void peek(socket, 4).finally(() => process.exit(1));
+  if (mode === 'peek') peek(socket, 4).then(fail, fail);
   if (sockets.push(socket) === count) void measure().then((cost) => process.send!(cost));
 });
 server.listen({ host: '127.0.0.1', port: 0, backlog: 4096 }, () =>

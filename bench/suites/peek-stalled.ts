@@ -5,9 +5,11 @@ import { nextMessage, start } from '../support/children.js';
 import { report } from '../support/compare.js';
 
 const COUNT = 10_000;
+// V8 doubles its nursery in steps of up to 16 MiB, which would swamp the cost of the sockets. Both sides get a fixed one.
+const FLAGS = ['--max-semi-space-size=1'];
 
 async function costOf(mode: 'peek' | 'none'): Promise<Cost> {
-  const server = start(new URL('../peek/stalled-server.js', import.meta.url), [mode, String(COUNT)]);
+  const server = start(new URL('../peek/stalled-server.js', import.meta.url), [mode, String(COUNT)], FLAGS);
   const port = await nextMessage<number>(server);
   const cost = nextMessage<Cost>(server);
   const clients: Socket[] = [];

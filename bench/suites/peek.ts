@@ -1,7 +1,8 @@
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { getHeapStatistics } from 'node:v8';
 import { peek, peekSync } from 'sockpeek';
 import { report, reportRatio, takeTurns, timePer } from '../support/compare.js';
@@ -33,7 +34,7 @@ async function peekLoop(): Promise<void> {
 
 const time = await takeTurns(
   {
-    C: () => Number(execFileSync(loop, [String(COUNT)], { stdio: ['ignore', 'pipe', 'inherit', socket] })),
+    C: async () => Number(await text(spawn(loop, [String(COUNT)], { stdio: ['ignore', 'pipe', 2, socket] }).stdout!)),
     peekSync: () => timePer(COUNT, peekSyncLoop),
     peek: () => timePer(COUNT, peekLoop),
   },

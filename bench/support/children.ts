@@ -12,8 +12,8 @@ export function nextMessage<Message>(child: ChildProcess): Promise<Message> {
 }
 
 /** Forks a module, which is ended with this process. */
-export function start(module: URL, args: string[] = []): ChildProcess {
-  const child = fork(module, args, { execArgv: ['--expose-gc'] });
+export function start(module: URL, args: string[] = [], flags: string[] = []): ChildProcess {
+  const child = fork(module, args, { execArgv: ['--expose-gc', ...flags] });
   const end = () => child.kill();
   process.once('exit', end);
   child.once('exit', () => process.off('exit', end));

@@ -49,7 +49,7 @@ class LookAheadRequest<Result extends object> extends Request<Result> {
     const old = this.#lease;
     if (old !== undefined && old.buffer.length >= length) return old.buffer;
     // A whole size class, so that growing by a byte at a time copies each byte about twice.
-    this.#lease = sharedPool.acquire(2 ** (32 - Math.clz32(Math.max(length, 256) - 1)));
+    this.#lease = sharedPool.acquire(1 << (32 - Math.clz32(Math.max(length, 256) - 1)));
     if (old !== undefined) copyRange(old.buffer, 0, this.#seen, this.#lease.buffer, 0);
     old?.release();
     return this.#lease.buffer;

@@ -34,6 +34,11 @@ function classOf(size: number): number {
   return size <= 1 << SMALLEST_CLASS ? SMALLEST_CLASS : 32 - Math.clz32(size - 1);
 }
 
+// A shift, because `**` is a call into the maths library.
+function capacityOf(sizeClass: number): number {
+  return (1 << sizeClass) >>> 0;
+}
+
 class BlockLease implements Lease {
   #view: Buffer | undefined;
   #block: Buffer | undefined;
@@ -101,7 +106,7 @@ export class BufferPool {
 
   #take(size: number): Buffer {
     const sizeClass = classOf(size);
-    const capacity = 2 ** sizeClass;
+    const capacity = capacityOf(sizeClass);
     const blocks = this.#idle[sizeClass]!;
     for (let block = blocks.pop(); block !== undefined; block = blocks.pop()) {
       this.#idleBytes -= capacity;
@@ -118,7 +123,7 @@ export class BufferPool {
   readonly #giveBack = (block: Buffer): void => {
     this.#leased--;
     const sizeClass = classOf(block.length);
-    if (block.length !== 2 ** sizeClass || this.#idleBytes + block.length > this.#maxBytes) return;
+    if (block.length !== capacityOf(sizeClass) || this.#idleBytes + block.length > this.#maxBytes) return;
     this.#idle[sizeClass]!.push(block);
     this.#idleBytes += block.length;
   };
