@@ -25,7 +25,7 @@ function checkMin(options: PeekSizeOptions | undefined, size: number): number {
 /** Most peeks find their bytes queued, and need one system call and no hold. Gives their count, or 0 if that failed. */
 function peekAtOnce(source: Readable, state: StreamState, target: Uint8Array, size: number, min: number): number {
   const transport = transportOf(source);
-  if (transport === undefined || size === 0 || state.length > 0 || transport.holder?.idle === false) return 0;
+  if (transport === undefined || size === 0 || state.length > 0 || Hold.existing(source)?.idle === false) return 0;
   const count = counted(source, transport.addon.peekRange(transport.descriptor, target, 0, size, 0));
   if (count === 0 || count < min) return 0;
   if (transport.reading && transport.holder === undefined) Hold.of(source).linger();

@@ -216,6 +216,27 @@ test('bytes that came before a reset are delivered first', async (context) => {
   expect(String(socket.read())).toBe('abc');
 });
 
+test('a reset behind peeked bytes reaches a later reader as an error', async (context) => {
+  context.skip(process.platform === 'win32', 'Windows drops queued bytes at a reset');
+  const { socket, peer } = await socketPair();
+  await write(peer, 'abc');
+  peer.resetAndDestroy();
+  await until(() => probe(socket) === 'closed');
+  await peek(socket, 3);
+  const chunks = [];
+  socket.on('data', (chunk) => chunks.push(String(chunk)));
+  await expect(readToEnd(socket)).rejects.toMatchObject({ code: 'ECONNRESET' });
+  expect(chunks).toEqual(['abc']);
+});
+
+test('a peek waits its turn behind a kernelOnly discard', async () => {
+  const { socket, peer } = await socketPair();
+  peer.write('abcd');
+  await peek(socket, 4);
+  await turns();
+  expect(await Promise.all([discard(socket, 2, { kernelOnly: true }), text(peek(socket, 2))])).toEqual([2, 'cd']);
+});
+
 test('a flowing socket gets the bytes that came before a reset, then the error', async (context) => {
   context.skip(process.platform === 'win32', 'Windows drops queued bytes at a reset');
   const { socket, peer } = await socketPair();

@@ -1,12 +1,11 @@
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
-import { binding, type Binding } from '../../binding.js';
+import { binding, Condition, type Binding } from '../../binding.js';
+import { systemError } from '../../errors.js';
 import { handleOf, isSocket, lowestHandleOf, socketsAreUnderstood, type Handle } from './socket.js';
 import { stateOf } from './stream.js';
 
 export interface TransportHolder {
-  /** True while no call waits. */
-  readonly idle: boolean;
   /** Called just before the descriptor is closed, while its number is still this socket's. */
   onClosing(): void;
   onRefChange(): void;
@@ -21,10 +20,13 @@ const METHODS = ['readStart', 'readStop', 'close', 'ref', 'unref', 'hasRef'];
 
 const inherited = (handle: Handle) => Object.getPrototypeOf(handle) as Required<Handle>;
 
-// Put on a handle when it is first peeked at. They are shared, and do nothing extra while there is no holder.
+// Put on a handle when it is first peeked at. All handles share them.
 const hooks = {
   readStart(this: Adopted): number {
-    return this[kTransport]!.holder === undefined ? inherited(this).readStart.call(this) : 0;
+    const transport = this[kTransport]!;
+    if (transport.holder !== undefined) return 0;
+    transport.guardEnd();
+    return inherited(this).readStart.call(this);
   },
   close(this: Adopted, ...args: unknown[]): unknown {
     this[kTransport]!.onClosing();
@@ -51,9 +53,11 @@ export class Transport {
   descriptor: number;
   holder: TransportHolder | undefined = undefined;
   readonly #handle: Handle;
+  #unguarded: Socket | undefined;
   #moved = 0;
 
-  constructor(addon: Binding, handle: Handle, descriptor: number) {
+  constructor(addon: Binding, handle: Handle, descriptor: number, reader: Socket | undefined) {
+    this.#unguarded = reader;
     this.addon = addon;
     this.descriptor = descriptor;
     this.#handle = handle;
@@ -84,6 +88,24 @@ export class Transport {
     if (this.reading && this.carries(socket)) this.#handle.readStart();
   }
 
+  /**
+   * When a reset waits behind queued bytes, libuv reads the bytes and then reports a clean end, without the read that
+   * would have given the error. Bytes that stayed queued for a peek make that likely, so the end is checked.
+   */
+  guardEnd(): void {
+    const socket = this.#unguarded;
+    if (socket === undefined || this.descriptor < 0) return;
+    if (!(Math.max(this.addon.inspect(this.descriptor), 0) & Condition.failed)) return;
+    this.#unguarded = undefined;
+    const push = socket.push.bind(socket);
+    socket.push = (chunk, encoding) => {
+      const errno = chunk === null && this.descriptor >= 0 ? this.addon.takeError(this.descriptor) : 0;
+      if (errno === 0) return push(chunk, encoding);
+      socket.destroy(systemError(errno, 'read'));
+      return false;
+    };
+  }
+
   /** Counts in `socket.bytesRead` the bytes that were moved to the stream's buffer behind Node's back. */
   countAsRead(count: number): void {
     const handle = this.#handle;
@@ -100,7 +122,7 @@ export class Transport {
   }
 }
 
-function adopt(handle: Adopted): Transport | null {
+function adopt(socket: Socket, handle: Adopted): Transport | null {
   const kind = handle.constructor?.name;
   const addon = kind === 'TCP' || kind === 'Pipe' ? binding() : undefined;
   if (addon === undefined || !socketsAreUnderstood()) return null;
@@ -116,7 +138,7 @@ function adopt(handle: Adopted): Transport | null {
   handle.ref = hooks.ref;
   handle.unref = hooks.unref;
   /* eslint-enable @typescript-eslint/unbound-method */
-  return new Transport(addon, handle, descriptor);
+  return new Transport(addon, handle, descriptor, handleOf(socket) === handle ? socket : undefined);
 }
 
 function transportFor(stream: Readable, handle: Adopted | undefined): Transport | undefined {
@@ -125,7 +147,7 @@ function transportFor(stream: Readable, handle: Adopted | undefined): Transport 
   if (transport === undefined) {
     // A socket that is still connecting may yet be given another handle.
     if (!isSocket(stream) || stream.connecting || stream.destroyed) return undefined;
-    transport = handle[kTransport] = adopt(handle);
+    transport = handle[kTransport] = adopt(stream, handle);
   }
   // After the end the kernel holds nothing, and on Windows libuv may have closed a pipe without telling its handle.
   return transport !== null && transport.descriptor >= 0 && !stateOf(stream).ended ? transport : undefined;
