@@ -1,5 +1,8 @@
 import type { Socket } from 'node:net';
-import { handleOf, park, type Handle } from './socket.js';
+import { binding } from '../../binding.js';
+import { handleOf, park, socketsAreUnderstood, type Handle } from './socket.js';
+import { stateOf } from './stream.js';
+import { transportOf } from './transport.js';
 
 export interface Claimant {
   /** Called just before the descriptor is closed, while its number is still this socket's. */
@@ -21,9 +24,19 @@ function watch(handle: Handle, name: 'close' | 'reset' | 'ref' | 'unref', before
   };
 }
 
+/** The descriptor of a plain, connected POSIX socket that no peek is waiting on. It is negative for any other. */
+export function claimableDescriptor(socket: Socket): number {
+  const transport = transportOf(socket);
+  if (transport !== undefined) return transport.holder?.idle === false ? -1 : transport.descriptor;
+  // A socket has no transport once Node has seen its end, but it can still be written to.
+  const handle = handleOf(socket);
+  if (handle === undefined || !stateOf(socket).ended || !socketsAreUnderstood()) return -1;
+  return binding()?.locate(handle.fd, false, handle) ?? -1;
+}
+
 /**
- * Takes the reading of a socket from Node for good. The socket must have a transport. Unlike a hold on that, a claim is
- * not displaced by a later peek, so the claimant always hears of the close.
+ * Takes the reading of a socket from Node for good. It must have a `claimableDescriptor`. Unlike a hold on its transport,
+ * a claim is not displaced by a later peek, so the claimant always hears of the close.
  */
 export function claim(socket: Socket, claimant: Claimant): void {
   const handle = handleOf(socket)!;

@@ -2,9 +2,8 @@ import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { Report, spliceBinding, type Side } from '../../binding-splice.js';
 import { systemError } from '../../errors.js';
-import { claim } from '../../peek/internals/claim.js';
-import { isSocket, noteActivity, park } from '../../peek/internals/socket.js';
-import { transportOf, type Transport } from '../../peek/internals/transport.js';
+import { claim, claimableDescriptor } from '../../peek/internals/claim.js';
+import { handleOf, isSocket, noteActivity, park } from '../../peek/internals/socket.js';
 import type { Flow, Flows } from './flow.js';
 import { Link } from './link.js';
 import { watchActivity } from './progress.js';
@@ -14,12 +13,6 @@ const SIDES = [0, 1] as const;
 
 function isPlainSocket(stream: Duplex): stream is Socket {
   return isSocket(stream) && !('encrypted' in stream);
-}
-
-/** The socket's transport, if a splice can have it to itself. */
-function freeTransport(socket: Socket): Transport | undefined {
-  const transport = socket.destroyed || socket.writableEnded ? undefined : transportOf(socket);
-  return transport?.holder?.idle === false ? undefined : transport;
 }
 
 /** Takes a relay's two sockets from Node and has the kernel move their bytes. Each end goes back through the streams. */
@@ -60,13 +53,14 @@ export class Splice {
   }
 
   #takeOver(): boolean {
-    const [first, second] = this.#sockets.map(freeTransport);
-    if (first === undefined || second === undefined) return false;
-    const link = Link.open(first.descriptor, second.descriptor, (...report) => this.#onReport(...report));
+    if (this.#sockets.some((socket) => socket.destroyed || socket.writableEnded)) return false;
+    const [first, second] = this.#sockets.map(claimableDescriptor) as [number, number];
+    if (first < 0 || second < 0) return false;
+    const link = Link.open(first, second, (...report) => this.#onReport(...report));
     if (link === undefined) return false;
     this.#link = link;
 
-    const onRefChange = () => link.keepAlive(first.referenced || second.referenced);
+    const onRefChange = () => link.keepAlive(this.#sockets.some((socket) => handleOf(socket)?.hasRef()));
     onRefChange();
     for (const side of SIDES) {
       const socket = this.#sockets[side];

@@ -2,10 +2,10 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { spliceBinding } from '../../binding-splice.js';
+import { binding } from '../../binding.js';
 import { systemError } from '../../errors.js';
 import { isOverTcp, resetSocket } from '../../peek/internals/reset.js';
-import { isSocket } from '../../peek/internals/socket.js';
-import { lowestTransportOf } from '../../peek/internals/transport.js';
+import { isSocket, lowestHandleOf } from '../../peek/internals/socket.js';
 
 function isTcp(stream: Duplex): stream is Socket {
   return isSocket(stream) && isOverTcp(stream);
@@ -20,7 +20,7 @@ export function abandon(stream: Duplex, error: Error): void {
 /** The bytes in the kernel that a reset would throw away, or `undefined` where there is no way to ask. */
 export function undelivered(stream: Duplex): number | undefined {
   if (!isTcp(stream) || stream.connecting) return 0;
-  const count = spliceBinding()?.undelivered(lowestTransportOf(stream)?.descriptor ?? -1);
+  const count = spliceBinding()?.undelivered(lowestHandleOf(stream)!.fd);
   return count === undefined ? undefined : Math.max(count, 0);
 }
 
@@ -37,8 +37,9 @@ export function afterWrites(stream: Duplex, callback: () => void): void {
  */
 export function confirmEnd(stream: Duplex, callback: () => void): void {
   if (!isTcp(stream)) return callback();
-  const transport = lowestTransportOf(stream);
-  const errno = transport?.addon.takeError(transport.descriptor);
+  // Windows gives no descriptor here.
+  const { fd } = lowestHandleOf(stream)!;
+  const errno = fd >= 0 ? binding()?.takeError(fd) : undefined;
   if (errno !== undefined && errno < 0) stream.destroy(systemError(errno, 'read'));
   // An empty write also finds the error. Behind other writes it could wait for ever, and they will find it themselves.
   else if (errno === undefined && stream.writable && stream.writableLength === 0) afterWrites(stream, callback);
