@@ -20,14 +20,14 @@ export function nodeProxy(engine: 'relay' | 'pipe', upstream: number): Promise<L
   return startListener(process.execPath, (port) => [script, engine, String(port), String(upstream)]);
 }
 
-/** `splice` lists the options that turn it on. The pipes are as large as the relay's. */
-export function haproxy(upstream: number, splice: string[]): Promise<Listener> {
+/** `splice` lists the options that turn it on. Its pipes are as large as the relay's, unless told otherwise. */
+export function haproxy(upstream: number, splice: string[], pipeBytes = 1024 * 1024): Promise<Listener> {
   const config = (port: number) => `
     global
       nbthread 1
       maxconn 100
       maxpipes 100
-      tune.pipesize 1048576
+      tune.pipesize ${pipeBytes}
     listen bench
       mode tcp
       ${splice.map((option) => `option ${option}`).join('\n')}

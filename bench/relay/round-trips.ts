@@ -4,7 +4,7 @@ import { reportRatio, takeTurns, timePer } from '../support/compare.js';
 import { HOST, type Listener } from './programs.js';
 import { haproxy, nginx, nodeProxy } from './proxies.js';
 
-const TRIPS = 2000;
+const TRIPS = 1000;
 const message = Buffer.alloc(64, 'm');
 
 /** A client with one message in flight. Its turn gives microseconds a round trip, and adds the proxy's share to `cpu`. */

@@ -5,6 +5,7 @@ import { findProgram, HOST, startListener, type Listener } from './programs.js';
 import { haproxy, nginx, nodeProxy } from './proxies.js';
 
 const GB = 1e9;
+const SPLICE = ['splice-request', 'splice-response'];
 
 /** The proxy's CPU time for each GB of one iperf3 stream. */
 export async function compareThroughput(): Promise<void> {
@@ -25,13 +26,19 @@ export async function compareThroughput(): Promise<void> {
   const samples = await takeTurns(
     {
       relay: await side((upstream) => nodeProxy('relay', upstream)),
-      HAProxy: await side((upstream) => haproxy(upstream, ['splice-request', 'splice-response'])),
+      HAProxy: await side((upstream) => haproxy(upstream, SPLICE)),
+      'HAProxy, 64 KiB pipes': await side((upstream) => haproxy(upstream, SPLICE, 64 * 1024)),
       nginx: await side(nginx),
       pipe: await side((upstream) => nodeProxy('pipe', upstream)),
     },
     { turns: 5, unit: 'CPU ms a GB' },
   );
   reportRatio('relay, CPU a GB against HAProxy with splice', samples.relay, samples.HAProxy, { atMost: 0.6 });
+  reportRatio(
+    'relay, CPU a GB against HAProxy with its default pipes',
+    samples.relay,
+    samples['HAProxy, 64 KiB pipes'],
+  );
   reportRatio('relay, CPU a GB against nginx stream', samples.relay, samples.nginx);
   reportRatio('relay, CPU a GB against socket.pipe', samples.relay, samples.pipe, { atMost: 0.33 });
 }
