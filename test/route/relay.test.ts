@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import net from 'node:net';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { peek } from '../../lib/peek/index.js';
 import { listen, owned, readToEnd, socketPair, turns, until, write } from '../support/sockets.js';
 import { tlsPair } from '../support/tls.js';
 import { digest, flood, MIB, outcome, ping, start, twoPairs } from './relay-support.js';
@@ -38,6 +39,7 @@ describe.each(setups.filter(({ unix }) => !unix || process.platform !== 'win32')
     expect(received.map(digest)).toEqual([up, down].map(digest));
     expect(await done).toEqual({ aToB: up.length, bToA: down.length });
     expect([a.destroyed, b.destroyed, a.errored, b.errored]).toEqual([true, true, null, null]);
+    expect([a.bytesRead, a.bytesWritten]).toEqual([up.length, down.length]);
   });
 
   test('ends with no bytes at all', async () => {
@@ -74,6 +76,30 @@ describe.each(setups.filter(({ unix }) => !unix || process.platform !== 'win32')
     const expected = Buffer.concat([flood.subarray(0, 8 * MIB), Buffer.from('corked unshifted buffered later')]);
     expect(digest(await readToEnd(server))).toBe(digest(expected));
     expect(await done).toEqual({ aToB: 24, bToA: 4 });
+  });
+
+  test.for([
+    { size: 5, pauseOnConnect: true },
+    { size: 5, pauseOnConnect: false },
+    { size: 12 * MIB, pauseOnConnect: false },
+  ])('follows a peek of $size bytes, with pauseOnConnect $pauseOnConnect', async ({ size, pauseOnConnect }) => {
+    const { client, a, b, server } = await connect({ pauseOnConnect });
+    const sent = flood.subarray(0, size + MIB);
+    const peeked = peek(a, size);
+    client.end(sent);
+    server.end();
+    await peeked;
+    const done = start(a, b);
+    expect(digest(await readToEnd(server))).toBe(digest(sent));
+    expect((await done).aToB).toBe(sent.length);
+  });
+
+  test('lets a peek that is still waiting finish', async () => {
+    const { client, a, b, server } = await connect();
+    const peeked = peek(a, 4);
+    start(a, b);
+    await ping(client, server);
+    expect(String(await peeked)).toBe('ping');
   });
 
   test('takes over from a flowing socket in mid-stream', async () => {
