@@ -40,12 +40,12 @@ export class ByteQueue {
     if (chunk.length > this.start) this.#rearrange(chunk.length, true);
     this.start -= chunk.length;
     this.bytes.set(chunk, this.start);
-    this.#restamp();
+    this.restamp();
   }
 
   skip(count: number): void {
     this.start += count;
-    this.#restamp();
+    this.restamp();
   }
 
   /** The first `count` bytes, in memory of their own. */
@@ -63,10 +63,10 @@ export class ByteQueue {
     this.#lease = undefined;
     this.bytes = NO_BYTES;
     this.start = this.end = 0;
-    this.#restamp();
+    this.restamp();
   }
 
-  #restamp(): void {
+  restamp(): void {
     this.stamp = (this.stamp + 1) & 0x3fffffff;
   }
 

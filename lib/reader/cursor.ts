@@ -66,6 +66,12 @@ export class Cursor implements Supply {
   /** Rejects this cursor's calls. Others on the same input go on. */
   close(): void {
     this.#closed = true;
+    this.interrupt();
+  }
+
+  /** Rejects the calls whose owner is closed. The new stamp stops a loop that is giving out items. */
+  interrupt(): void {
+    this.queue.restamp();
     this.input.calls.sweep(closedReader);
   }
 

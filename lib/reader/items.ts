@@ -2,7 +2,7 @@ import { checkWaitOptions, type WaitOptions } from '../deadline.js';
 import { END, WAIT } from '../pool/call-queue.js';
 import { isThenable } from '../pool/callbacks.js';
 import { checkFunction } from '../validate.js';
-import { closedReader, type Cursor, type Parser } from './cursor.js';
+import type { Cursor } from './cursor.js';
 import { within } from './within.js';
 
 /** Items from a `Reader`. Each is consumed as it is given: leaving early leaves the reader open, at the next byte. */
@@ -12,6 +12,16 @@ export interface ReaderIterator<T> extends AsyncIterableIterator<T> {
    * options bound the whole call.
    */
   forEach(callback: (item: T) => unknown, options?: WaitOptions): Promise<void>;
+}
+
+/** An object and not a function, so that the compiler can inline a `parse` that is a method. */
+export interface ItemParser<T> {
+  parse(): T | typeof END | typeof WAIT;
+  /**
+   * A faster way to give `callback` the items that are already parsed. It stops when the callback changes the queue's
+   * stamp or returns a promise, which it passes on.
+   */
+  visit?(callback: (item: T) => unknown): PromiseLike<unknown> | undefined;
 }
 
 /** Owns the calls of one loop, so that they can be withdrawn before they consume an item that nobody would see. */
@@ -29,20 +39,20 @@ class Loop {
 
   leave(): void {
     this.left = true;
-    this.#cursor.input.calls.sweep(closedReader);
+    this.#cursor.interrupt();
   }
 }
 
 /** Written by hand, because an async generator costs several promises an item. */
 export class Items<T> implements ReaderIterator<T> {
   readonly #cursor: Cursor;
-  readonly #parse: Parser<T | typeof END>;
+  readonly #parser: ItemParser<T>;
   readonly #options: WaitOptions | undefined;
   readonly #loop: Loop;
 
-  constructor(cursor: Cursor, parse: Parser<T | typeof END>, options: WaitOptions | undefined) {
+  constructor(cursor: Cursor, parser: ItemParser<T>, options: WaitOptions | undefined) {
     this.#cursor = cursor;
-    this.#parse = parse;
+    this.#parser = parser;
     this.#options = options;
     this.#loop = new Loop(cursor);
   }
@@ -83,22 +93,28 @@ export class Items<T> implements ReaderIterator<T> {
 
   /** Gives the callback every item that is there. */
   #runBatch(callback: (item: T) => unknown, loop: Loop): { pending?: unknown } | typeof WAIT | typeof END {
-    const parse = this.#parse;
+    const parser = this.#parser;
     const signal = this.#options?.signal;
-    let item = parse();
+    let item = parser.parse();
     if (item === WAIT) return WAIT;
     while (item !== END) {
       const returned = callback(item);
       if (returned !== undefined && isThenable(returned)) return { pending: returned };
-      if (loop.closed || this.#loop.left || signal?.aborted) return {};
-      item = parse();
+      if (this.#stopped(loop)) return {};
+      const pending = signal === undefined ? parser.visit?.(callback) : undefined;
+      if (pending !== undefined || this.#stopped(loop)) return { pending };
+      item = parser.parse();
       if (item === WAIT) return {};
     }
     return END;
   }
 
+  #stopped(loop: Loop): boolean {
+    return loop.closed || this.#loop.left || this.#options?.signal?.aborted === true;
+  }
+
   #parseResult(): IteratorResult<T, undefined> | typeof WAIT {
-    const item = this.#parse();
+    const item = this.#parser.parse();
     if (item === WAIT) return WAIT;
     return item === END ? { value: undefined, done: true } : { value: item, done: false };
   }

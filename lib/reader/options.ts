@@ -1,7 +1,7 @@
 import type { WaitOptions } from '../deadline.js';
 import type { BufferPool } from '../pool/buffer-pool.js';
 import { DEFAULT_LIMIT, DEFAULT_SIZE, poolOption } from '../pool/options.js';
-import { checkInteger, checkOptions, limitOption } from '../validate.js';
+import { booleanOption, checkInteger, checkOptions, limitOption } from '../validate.js';
 import { type Encoding, encodingOption } from './text/encodings.js';
 
 export interface ReaderOptions {
@@ -16,6 +16,8 @@ export interface ReaderOptions {
    * Without it the text must be well-formed UTF-8, or reading it is `ERR_SOCKPEEK_PROTOCOL`.
    */
   encoding?: string | undefined;
+  /** With `true`, a CR with no LF after it also ends a line, as in text from old Macs and some devices. */
+  loneCR?: boolean | undefined;
   /** Runs once, in `close()`, after the source has closed. A promise is awaited. */
   onClose?: (() => unknown) | undefined;
 }
@@ -30,6 +32,7 @@ export interface Settings {
   readonly limit: number;
   readonly pool: BufferPool;
   readonly encoding: Encoding;
+  readonly loneCR: boolean;
 }
 
 const MAX_SIZE = 2 ** 30;
@@ -43,5 +46,6 @@ export function readerSettings(options: ReaderOptions | undefined): Settings {
     limit: limitOption(options?.limit, DEFAULT_LIMIT),
     pool: poolOption(options?.pool),
     encoding: encodingOption(options?.encoding),
+    loneCR: booleanOption('options.loneCR', options?.loneCR, false),
   };
 }

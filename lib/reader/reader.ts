@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { checkWaitOptions, type WaitOptions } from '../deadline.js';
 import { overLimit, unsupported } from '../errors.js';
-import { WAIT } from '../pool/call-queue.js';
+import { type END, WAIT } from '../pool/call-queue.js';
 import type { ByteSink } from '../pool/sinks/to-sink.js';
 import { writeAll } from '../pool/sinks/write-all.js';
 import { type ByteSource, toSource } from '../pool/sources/to-source.js';
@@ -31,7 +31,7 @@ import { Input } from './input.js';
 import { Items, type ReaderIterator } from './items.js';
 import { type ReaderOptions, readerSettings, type ReadOptions, type Settings } from './options.js';
 import { readOnce } from './read-once.js';
-import { batchedLineParser } from './text/line-batches.js';
+import { LineBatches } from './text/line-batches.js';
 import { lineParser } from './text/line-parser.js';
 import { Text } from './text/text.js';
 import { wordParser } from './text/word-parser.js';
@@ -144,29 +144,29 @@ export class Reader implements AsyncDisposable, AsyncIterable<Buffer> {
 
   /** Lines, as from `readLine`. A kept line can keep up to 16 KiB of its neighbours alive. `timeout` is for each item. */
   lines(options?: ReadOptions): ReaderIterator<string> {
-    return new Items(this.#cursor, batchedLineParser(this.#text, this.#itemLimit(options)), options);
+    return new Items(this.#cursor, new LineBatches(this.#text, this.#itemLimit(options)), options);
   }
 
   /** The runs of text between Unicode white space. */
   words(options?: ReadOptions): ReaderIterator<string> {
-    return new Items(this.#cursor, wordParser(this.#text, this.#itemLimit(options)), options);
+    return this.#items(wordParser(this.#text, this.#itemLimit(options)), options);
   }
 
   /** Records of exactly `size` bytes. A torn last one is `ERR_SOCKPEEK_UNEXPECTED_EOF`. */
   records(size: number, options?: ReadOptions): ReaderIterator<Buffer> {
     checkInteger('size', size, 1, MAX_COUNT);
-    return new Items(this.#cursor, recordParser(this.#cursor, size, this.#itemLimit(options)), options);
+    return this.#items(recordParser(this.#cursor, size, this.#itemLimit(options)), options);
   }
 
   /** The tokens that `split` finds. Bytes at the end that make no token are `ERR_SOCKPEEK_UNEXPECTED_EOF`. */
   scan<T = Buffer>(split: SplitFunction<T>, options?: ReadOptions): ReaderIterator<T> {
     checkFunction('split', split);
-    return new Items<T>(this.#cursor, splitParser(this.#cursor, split, this.#itemLimit(options)), options);
+    return this.#items<T>(splitParser(this.#cursor, split, this.#itemLimit(options)), options);
   }
 
   /** The bytes, in chunks as they come. */
   [Symbol.asyncIterator](): ReaderIterator<Buffer> {
-    return new Items(this.#cursor, this.#cursor.parseChunk, undefined);
+    return this.#items(this.#cursor.parseChunk, undefined);
   }
 
   /**
@@ -200,7 +200,7 @@ export class Reader implements AsyncDisposable, AsyncIterable<Buffer> {
     const exact = booleanOption('options.exact', options?.exact, false);
     this.#cursor.checkOpen();
     const cursor = new Cursor(this.#cursor.input, this.#cursor, size, exact);
-    const part = new Reader(new Text(cursor, this.#text.encoding) as never);
+    const part = new Reader(new Text(cursor, this.#text) as never);
     part.#settings = this.#settings;
     return part;
   }
@@ -249,8 +249,8 @@ export class Reader implements AsyncDisposable, AsyncIterable<Buffer> {
   }
 
   #open(source: ByteSource): Text {
-    const { pool, size, encoding } = this.#settings;
-    return new Text(new Cursor(new Input(toSource(source, pool, size), pool, size)), encoding);
+    const { pool, size } = this.#settings;
+    return new Text(new Cursor(new Input(toSource(source, pool, size), pool, size)), this.#settings);
   }
 
   #use(text: Text): void {
@@ -275,6 +275,10 @@ export class Reader implements AsyncDisposable, AsyncIterable<Buffer> {
   #itemLimit(options: ReadOptions | undefined): number {
     checkOptions(options);
     return limitOption(options?.limit, this.#settings.limit);
+  }
+
+  #items<T>(parse: Parser<T | typeof END>, options: WaitOptions | undefined): ReaderIterator<T> {
+    return new Items<T>(this.#cursor, { parse }, options);
   }
 
   #run<T>(parse: Parser<T>, options: WaitOptions | undefined): T | Promise<T> {

@@ -154,6 +154,21 @@ describe('loops', () => {
     expect(bodies).toEqual(['a\nb', 'cd']);
   });
 
+  test('an iterator carries on at the right line after a callback throws, waits or puts bytes back', async () => {
+    const reader = numbered();
+    const lines = reader.lines();
+    const seen = [];
+    const callback = (line) => {
+      seen.push(line);
+      if (line === 'é100') throw failure;
+      if (line === 'é200') return turns(1);
+      if (line === 'é300') reader.unread(Buffer.from('extra\n'));
+    };
+    await expect(lines.forEach(callback)).rejects.toBe(failure);
+    await lines.forEach(callback);
+    expect(seen).toEqual(Array.from({ length: 500 }, (_, i) => `é${i}`).toSpliced(301, 0, 'extra'));
+  });
+
   test('closing in a callback stops the loop', async () => {
     const reader = numbered();
     const callback = vi.fn((line) => void (line === 'é9' && reader.close()));

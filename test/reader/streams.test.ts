@@ -60,7 +60,8 @@ test('a slow reader holds back a fast stream, and one that waits holds no memory
   for (let read = 1; read <= 100; read++) {
     await reader.readFull(chunk.length);
     await turns(1);
-    expect(pushed - read).toBeLessThan(3);
+    // The stream and the reader each hold up to 64 KiB and a chunk.
+    expect(pushed - read).toBeLessThan(5);
   }
   await expect(reader.peek(1, { timeout: 1 })).rejects.toMatchObject(coded('TIMEOUT'));
   expect(pool.stats.leased).toBe(0);

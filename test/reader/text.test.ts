@@ -37,6 +37,14 @@ describe.for(encoders)('%s', ([encoding, encode]) => {
     }
   });
 
+  test('with loneCR, every kind of line ending gives the same lines', async () => {
+    for (const text of [`${LINES.join('\r')}\r`, LINES.join('\r\n'), `${LINES[0]}\n\r${LINES[2]}\r${LINES[3]}`]) {
+      for (const size of [1, 3, 1000]) {
+        expect(await all(new Reader(cut(encode(text), size), { encoding, loneCR: true }).lines())).toEqual(LINES);
+      }
+    }
+  });
+
   test('a mark alone is no text, and a later one is kept', async () => {
     expect(await new Reader(encode('\ufeff')).readLine()).toBe(null);
     expect(await all(new Reader(encode('\ufeff')).words())).toEqual([]);

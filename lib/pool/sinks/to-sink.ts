@@ -12,7 +12,10 @@ import { WebSink } from './web-sink.js';
  * `PooledBuffer`'s, must take the whole chunk, and holds back the next one by returning a promise.
  */
 export type ByteSink =
-  Writable | WritableStream<Uint8Array> | ((chunk: Buffer) => unknown) | { write(chunk: Buffer): unknown };
+  | Writable
+  | { getWriter(): { write(chunk: Uint8Array): Promise<void> } }
+  | ((chunk: Buffer) => unknown)
+  | { write(chunk: Buffer): unknown };
 
 export function toSink(value: unknown): Sink {
   if (typeof value === 'function') return new FunctionSink(value as (chunk: Buffer) => unknown);

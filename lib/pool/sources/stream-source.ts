@@ -6,7 +6,7 @@ import { Source } from './source.js';
 
 const EVENTS = ['readable', 'end', 'close'] as const;
 /** `read(n)` raises a lower high-water mark to `n`, so `n` must not follow the amount that is buffered. */
-const MIN_READ = 16 * 1024;
+const MIN_READ = 64 * 1024;
 const CLOSE_CHECK_INTERVAL = 20;
 
 /** Only ever asks for an exact amount, because a `read` for more than is left makes a stream emit `'end'`. */

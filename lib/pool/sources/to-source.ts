@@ -13,7 +13,8 @@ import { WebSource } from './web-source.js';
 /** Anything that bytes can be read from. Strings count as UTF-8. A chunk's memory may be reused for the next chunk. */
 export type ByteSource =
   | Readable
-  | ReadableStream<Uint8Array | string>
+  // A web stream, by its shape: the DOM's type and Node's do not accept each other.
+  | { getReader(): { read(): Promise<{ done: boolean; value?: Uint8Array | string | undefined }> } }
   | Iterable<Uint8Array | string>
   | AsyncIterable<Uint8Array | string>
   | Uint8Array

@@ -44,9 +44,10 @@ function utf8SpaceAt(bytes: Buffer, at: number, end: number): number {
 
 /** From this length, a check for ASCII and a plain copy beat V8's decoder. */
 const LONG = 1024;
+let isAscii: ((bytes: Buffer) => boolean) | undefined;
 
 function decodeUtf8(bytes: Buffer, start: number, end: number): string {
-  const ascii = end - start >= LONG && builtin('node:buffer').isAscii(bytes.subarray(start, end));
+  const ascii = end - start >= LONG && (isAscii ??= builtin('node:buffer').isAscii)(bytes.subarray(start, end));
   return bytes.toString(ascii ? 'latin1' : 'utf8', start, end);
 }
 

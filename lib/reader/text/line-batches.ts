@@ -1,5 +1,7 @@
 import { type END, WAIT } from '../../pool/call-queue.js';
+import { isThenable } from '../../pool/callbacks.js';
 import type { Parser } from '../cursor.js';
+import type { ItemParser } from '../items.js';
 import { CR, LF, lineParser } from './line-parser.js';
 import type { Text } from './text.js';
 
@@ -7,11 +9,15 @@ const MIN_BATCH = 256;
 /** Also the most text that one kept line can keep alive. */
 const MAX_BATCH = 16 * 1024;
 
+function sliceLine(lines: string, at: number, feed: number): string {
+  return lines.slice(at, feed > at && lines.charCodeAt(feed - 1) === CR ? feed - 1 : feed);
+}
+
 /**
  * Decodes many lines in one call and slices them, which is several times faster than decoding each. Bytes are still
  * consumed line by line, so other reads can come in between; batches then stay small, and little decoding is wasted.
  */
-class LineBatches {
+export class LineBatches implements ItemParser<string> {
   readonly #text: Text;
   readonly #limit: number;
   readonly #parseOne: Parser<string | typeof END>;
@@ -40,28 +46,56 @@ class LineBatches {
       this.#stamp = cursor.queue.stamp;
       return line;
     }
-    const lines = this.#lines;
     const at = this.#at;
-    const feed = lines.indexOf('\n', at);
+    const feed = this.#lines.indexOf('\n', at);
+    cursor.skip(this.#raw === undefined ? feed + 1 - at : this.#nextRawLength(this.#raw));
     this.#at = feed + 1;
-    if (this.#raw === undefined) {
-      cursor.skip(feed + 1 - at);
-    } else {
-      const next = this.#raw.indexOf('\n', this.#rawAt) + 1;
-      cursor.skip(next - this.#rawAt);
-      this.#rawAt = next;
-    }
     this.#stamp = cursor.queue.stamp;
-    return lines.slice(at, feed > at && lines.charCodeAt(feed - 1) === CR ? feed - 1 : feed);
+    return sliceLine(this.#lines, at, feed);
+  }
+
+  visit(callback: (line: string) => unknown): PromiseLike<unknown> | undefined {
+    const { cursor } = this.#text;
+    const { queue } = cursor;
+    const lines = this.#lines;
+    const raw = this.#raw;
+    const { stamp } = queue;
+    if (this.#stamp !== stamp || cursor.parent !== undefined) return undefined;
+    const hasCR = lines.includes('\r');
+    let at = this.#at;
+    let pending;
+    // If the callback throws, the batch is dropped.
+    this.#stamp = -1;
+    while (stamp === queue.stamp && pending === undefined) {
+      const feed = lines.indexOf('\n', at);
+      if (feed < 0 || feed === lines.length - 1) break;
+      // All that `cursor.skip` comes to here: no other parser has run since the last line, which changed the stamp, and
+      // the batch's last line, which may empty the queue, is left to `parse`.
+      const length = raw === undefined ? feed + 1 - at : this.#nextRawLength(raw);
+      queue.start += length;
+      cursor.position += length;
+      const returned = callback(hasCR ? sliceLine(lines, at, feed) : lines.slice(at, feed));
+      at = feed + 1;
+      if (returned !== undefined && isThenable(returned)) pending = returned;
+    }
+    this.#at = at;
+    this.#stamp = stamp;
+    return pending;
+  }
+
+  #nextRawLength(raw: string): number {
+    const at = this.#rawAt;
+    this.#rawAt = raw.indexOf('\n', at) + 1;
+    return this.#rawAt - at;
   }
 
   /** Leaves all that is out of the ordinary to the parser of single lines. */
   #decodeBatch(): boolean {
-    const { cursor, encoding } = this.#text;
+    const { cursor, encoding, loneCR } = this.#text;
     const { bytes, start, stamp } = cursor.queue;
     this.#lines = '';
     this.#at = this.#rawAt = 0;
-    if (cursor.position === 0 || !encoding.batches || this.#waiting) return false;
+    if (cursor.position === 0 || !encoding.batches || loneCR || this.#waiting) return false;
     this.#size = this.#stamp === stamp ? Math.min(this.#size * 2, MAX_BATCH) : MIN_BATCH;
     const length =
       bytes.subarray(start, start + Math.min(cursor.available, this.#size, this.#limit)).lastIndexOf(LF) + 1;
@@ -74,9 +108,4 @@ class LineBatches {
     this.#raw = lines.length === length ? undefined : bytes.toString('latin1', start, start + length);
     return true;
   }
-}
-
-export function batchedLineParser(text: Text, limit: number): Parser<string | typeof END> {
-  const batches = new LineBatches(text, limit);
-  return () => batches.parse();
 }

@@ -10,13 +10,17 @@ export const CR = 0x0d;
 /** Below this length a loop beats the cost of setting up a native search. */
 const SHORT = 96;
 
-/** The offset of the first LF in `[from, to)` from the front, or -1. */
-function findLineFeed({ cursor, encoding }: Text, from: number, to: number): number {
+/** The offset from the front of the last unit of the first line ending in `[from, to)`, or -1. */
+function findEnding({ cursor, encoding, loneCR }: Text, from: number, to: number): number {
   const { bytes, start } = cursor.queue;
   const { unit } = encoding;
-  const looped = unit === 1 ? Math.min(to, from + SHORT) : to;
+  const looped = unit === 1 && !loneCR ? Math.min(to, from + SHORT) : to;
   for (let at = from; at < looped; at += unit) {
-    if ((unit === 1 ? bytes[start + at] : encoding.unitAt(bytes, start + at)) === LF) return at;
+    const code = unit === 1 ? bytes[start + at] : encoding.unitAt(bytes, start + at);
+    if (code === LF) return at;
+    if (code !== CR || !loneCR) continue;
+    // Only the next unit tells a lone CR from half a CRLF.
+    if (at + unit < to ? encoding.unitAt(bytes, start + at + unit) !== LF : cursor.ended) return at;
   }
   const at = looped < to ? bytes.subarray(start + looped, start + to).indexOf(LF) : -1;
   return at < 0 ? -1 : looped + at;
@@ -34,18 +38,18 @@ export function lineParser(text: Text, limit: number): Parser<string | typeof EN
     const { encoding } = text;
     const { unit } = encoding;
     const whole = available - (available % unit);
-    const feed = findLineFeed(text, Math.max(searched.offset, mark), whole);
-    const last = feed < 0 && cursor.ended;
+    const ending = findEnding(text, Math.max(searched.offset, mark), whole);
+    const last = ending < 0 && cursor.ended;
 
-    let end = last ? available : feed < 0 ? whole : feed;
+    let end = last ? available : ending < 0 ? whole : ending;
     if (!last && end > mark && encoding.unitAt(queue.bytes, queue.start + end - unit) === CR) end -= unit;
     if (end - mark > limit) throw overLimit('The line', limit);
-    if (feed < 0 && !last) {
-      searched.offset = whole;
+    if (ending < 0 && !last) {
+      searched.offset = whole - unit;
       return WAIT;
     }
     const line = last && end === mark ? END : text.decode(mark, end);
-    cursor.skip(last ? available : feed + unit);
+    cursor.skip(last ? available : ending + unit);
     return line;
   };
 }

@@ -7,9 +7,12 @@ import { type Encoding, MARKS } from './encodings.js';
 export class Text {
   readonly cursor: Cursor;
   encoding: Encoding;
+  /** Whether a CR ends a line by itself. */
+  readonly loneCR: boolean;
   readonly #given: Encoding;
 
-  constructor(cursor: Cursor, encoding: Encoding) {
+  constructor(cursor: Cursor, { encoding, loneCR }: { encoding: Encoding; loneCR: boolean }) {
+    this.loneCR = loneCR;
     this.cursor = cursor;
     this.encoding = this.#given = encoding;
   }
