@@ -16,7 +16,8 @@ test('file-type names the type, streams every byte, and removes the file', async
   expect(existsSync(/^removed (.+)$/m.exec(lines.join('\n'))[1])).toBe(false);
 });
 
-test('parse-twice makes two passes over one request', async () => {
+test('parse-twice makes two passes over one request', async (context) => {
+  context.skip(Boolean(process.env.SOCKPEEK_WINE), 'fetch cannot connect under Wine');
   expect(await run('parse-twice')).toEqual(['Kraków: 25%', 'Lima: 15%', 'Ōsaka: 60%', 'requests: 1']);
 });
 

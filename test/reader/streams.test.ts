@@ -158,7 +158,8 @@ test('bytes that were read and put back reach a stream that has no more', async 
   expect(`${await readToEnd(stream)}`).toBe('abc');
 });
 
-test('a reset is an error, not an end', async () => {
+test('a reset is an error, not an end', async (context) => {
+  context.skip(Boolean(process.env.SOCKPEEK_WINE), 'Wine gives a read that starts after a reset a clean end');
   const { socket, peer } = await socketPair();
   const reader = new Reader(socket);
   peer.write('abc');
