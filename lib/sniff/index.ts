@@ -4,4 +4,4 @@ export type { ProxyAddress, ProxyHeader, ProxyHeaderInit, ProxyTlv } from './pro
 export { readProxyHeader, type ReadProxyHeaderOptions } from './proxy/read.js';
 export { sniff } from './sniff.js';
 export { parseClientHello } from './tls.js';
-export type { BuiltInSniffed, Matched, Matcher, Matchers, Sniffed, SniffOptions } from './types.js';
+export type { BuiltInSniffed, Matched, Matcher, Matchers, OwnMatchers, Sniffed, SniffOptions } from './types.js';

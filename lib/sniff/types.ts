@@ -53,12 +53,17 @@ export type Matched<Name, Answer> = Answer extends true
 export type Sniffed<Own extends Matchers = Record<never, never>> =
   BuiltInSniffed | { [Name in keyof Own & string]: Matched<Name, ReturnType<Own[Name]>> }[keyof Own & string];
 
-// `& Matchers` types the parameter of a matcher that is written inline, before `Own` has been inferred.
+/**
+ * `Own` itself. The intersection types the parameter of an inline matcher before `Own` has been inferred, and the alias
+ * lets `Own` be inferred back from options that were spread.
+ */
+export type OwnMatchers<Own> = Own & Matchers;
+
 export interface SniffOptions<Own extends Matchers = Record<never, never>> extends PeekOptions {
   /** Milliseconds to wait for a verdict. 10,000 by default. */
   timeout?: number | undefined;
   /** The most bytes to look at. 64 KiB by default. */
   limit?: number | undefined;
   /** Your own protocols. None may be called `tls`, `http1`, `unknown` or `silent`. */
-  matchers?: (Own & Matchers) | undefined;
+  matchers?: OwnMatchers<Own> | undefined;
 }
