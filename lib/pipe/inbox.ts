@@ -48,6 +48,8 @@ export class Inbox {
   #inFlight = false;
   /** The last read did not wait. A direct read is the cheaper one if it finds bytes, and the dearer one if not. */
   #expectBytes = false;
+  /** The last message was long, so it is worth asking the next one's length and reading it in one piece. */
+  #expectLong = false;
 
   constructor(native: NativePipes, id: number, hasMessages: boolean) {
     this.#native = native;
@@ -85,6 +87,7 @@ export class Inbox {
   }
 
   readMessage(limit: number): Buffer | null | undefined {
+    if (this.#held === undefined && this.#expectLong) this.#takeRest(NO_BYTES, limit);
     if (this.#held === undefined) {
       const count = this.#expectBytes ? this.#take(this.#scratch) : NOTHING_YET;
       if (count >= 0) this.#held = copyOf(this.#scratch, 0, count);
@@ -97,6 +100,7 @@ export class Inbox {
     const message = this.#held;
     if (message.length > limit) throw overLimit('The message', limit);
     this.#held = undefined;
+    this.#expectLong = message.length > SCRATCH_SIZE;
     // After a `read`, what is held is a view.
     return message.byteOffset === 0 ? message : copyOf(message);
   }
@@ -137,7 +141,7 @@ export class Inbox {
   }
 
   /** Adds the rest of its message to `held`, and says whether there was any. */
-  #takeRest(held: Buffer, limit: number): boolean {
+  #takeRest(held: Uint8Array, limit: number): boolean {
     // A sender that dies or cancels takes back what was not yet read.
     const left = this.#inFlight || this.#native.peek(this.#id, NO_BYTES, backlog) < 0 ? 0 : backlog[1]!;
     if (held.length + left > limit) throw overLimit('The message', limit);

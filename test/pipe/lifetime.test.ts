@@ -1,5 +1,5 @@
 import { beforeEach, expect, test } from 'vitest';
-import { pipeBinding } from '../../lib/binding-pipes.js';
+import { pipeBinding, PipeFlag } from '../../lib/binding-pipes.js';
 import { runProgram, runScript } from '../support/programs.js';
 import { uniquePath } from '../support/sockets.js';
 import { needsWindowsAddon } from '../windows/support.js';
@@ -94,4 +94,18 @@ test('the addon refuses wrong types and unknown pipes', () => {
   expect(() => native.peek(1, bytes, new Uint32Array(1))).toThrow(TypeError);
   const results = [native.accept(9), native.tryRead(9, bytes), native.read(9, 1, bytes), native.write(9, bytes)];
   expect(new Set([...results, native.finishWrite(9), native.peek(9, bytes, bytes)])).toEqual(new Set([-4083]));
+});
+
+test('an instance has a client that came before ConnectNamedPipe, even one that has left', () => {
+  const native = pipeBinding().openPipes(() => {});
+  const flags = PipeFlag.canRead | PipeFlag.canWrite | PipeFlag.messages;
+  for (const leaves of [false, true]) {
+    const name = uniquePath();
+    const server = native.create(flags, 64, 64, name, '');
+    const client = native.connect(flags, 0, name);
+    native.write(client, Buffer.from('abc'));
+    if (leaves) native.close(client);
+    expect([native.accept(server), native.tryRead(server, Buffer.alloc(9))]).toEqual([0, 3 * 2]);
+    for (const end of [client, server]) native.close(end);
+  }
 });
