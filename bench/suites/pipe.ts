@@ -26,8 +26,8 @@ async function timeReads(size: number, count: number, next: (pipe: Pipe) => Prom
 }
 
 for (const { label, size, count } of [
-  { label: '64-byte', size: 64, count: 5000 },
-  { label: '1 MiB', size: 1024 * 1024, count: 100 },
+  { label: '64-byte', size: 64, count: 3000 },
+  { label: '1 MiB', size: 1024 * 1024, count: 64 },
 ]) {
   const target = Buffer.alloc(size);
   const samples = await takeTurns(
