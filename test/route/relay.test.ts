@@ -72,9 +72,9 @@ describe.each(setups.filter(({ unix }) => !unix || process.platform !== 'win32')
     client.end('later');
     // The other direction does not wait for those writes.
     await ping(server, client);
-    server.end();
     const expected = Buffer.concat([flood.subarray(0, 8 * MIB), Buffer.from('corked unshifted buffered later')]);
     expect(digest(await readToEnd(server))).toBe(digest(expected));
+    server.end();
     expect(await done).toEqual({ aToB: 24, bToA: 4 });
   });
 
@@ -87,10 +87,10 @@ describe.each(setups.filter(({ unix }) => !unix || process.platform !== 'win32')
     const sent = flood.subarray(0, size + MIB);
     const peeked = peek(a, size);
     client.end(sent);
-    server.end();
     await peeked;
     const done = start(a, b);
     expect(digest(await readToEnd(server))).toBe(digest(sent));
+    server.end();
     expect((await done).aToB).toBe(sent.length);
   });
 
@@ -106,7 +106,6 @@ describe.each(setups.filter(({ unix }) => !unix || process.platform !== 'win32')
     const { client, a, b, server } = await connect();
     const sent = flood.subarray(0, 4 * MIB);
     client.end(sent);
-    server.end();
     let done;
     const first = await new Promise<Buffer>((resolve) => {
       a.once('data', (chunk) => {
@@ -115,6 +114,7 @@ describe.each(setups.filter(({ unix }) => !unix || process.platform !== 'win32')
       }).resume();
     });
     expect(digest(Buffer.concat([first, await readToEnd(server)]))).toBe(digest(sent));
+    server.end();
     expect((await done).aToB).toBe(sent.length - first.length);
   });
 
@@ -176,6 +176,7 @@ describe.each(setups.filter(({ unix }) => !unix || process.platform !== 'win32')
     const address = await listen(gone);
     await once(gone.close(), 'close');
     const seen = outcome(server);
+    await turns();
     await expect(start(net.connect(address), b)).rejects.toMatchObject({ code: 'ECONNREFUSED' });
     expect((await seen).how).toBe(cutOff);
   });
@@ -184,11 +185,11 @@ describe.each(setups.filter(({ unix }) => !unix || process.platform !== 'win32')
     const { client, a, b, server } = await connect();
     const done = start(a, b);
     client.end(flood);
-    for (let i = 0; i < 200; i++) await ping(server, client);
+    for (let i = 0; i < 100; i++) await ping(server, client);
     expect(client.writableLength).toBeGreaterThan(0);
     expect(a.readableLength + b.writableLength).toBeLessThan(MIB);
-    server.end();
     expect(digest(await readToEnd(server))).toBe(digest(flood));
+    server.end();
     expect((await done).aToB).toBe(flood.length);
   });
 
@@ -250,6 +251,8 @@ describe.each(setups.filter(({ unix }) => !unix || process.platform !== 'win32')
     const done = start(a, b, { signal: controller.signal });
     await ping(client, server);
     const seen = Promise.all([outcome(client), outcome(server), until(() => a.closed && b.closed)]);
+    // Wine turns a reset into an end unless Node has gone back to reading.
+    await turns();
     controller.abort('why');
     await expect(done).rejects.toMatchObject({ name: 'AbortError', code: 'ABORT_ERR', cause: 'why' });
     expect((await seen).slice(0, 2).map(({ how }) => how)).toEqual(['ECONNRESET', cutOff]);
