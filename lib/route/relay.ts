@@ -1,8 +1,8 @@
 import type { Duplex } from 'node:stream';
-import { builtin } from '../builtin.js';
 import { checkTimeout, checkWaitOptions, type WaitOptions } from '../deadline.js';
 import { invalidType, invalidValue } from '../errors.js';
 import { bypassesBuffer, isSocket } from '../peek/internals/socket.js';
+import { checkSource } from '../peek/source.js';
 import { Session } from './relay/session.js';
 
 export interface RelayOptions extends WaitOptions {
@@ -23,10 +23,11 @@ export interface RelayResult {
 const taken = new WeakSet<Duplex>();
 
 function checkStream(name: string, stream: Duplex): void {
-  if (!(stream instanceof builtin('node:stream').Duplex)) throw invalidType(name, 'an instance of Duplex', stream);
-  if (stream.readableObjectMode || stream.readableEncoding !== null) {
-    throw invalidValue(name, 'must give bytes, not objects or decoded text');
+  // Not `instanceof`, which would shut out the streams of the `readable-stream` package.
+  if (typeof stream?.writableFinished !== 'boolean' || typeof stream.readableEnded !== 'boolean') {
+    throw invalidType(name, 'an instance of stream.Duplex', stream);
   }
+  checkSource(stream, name);
   if (isSocket(stream) && bypassesBuffer(stream)) throw invalidValue(name, 'must not have the "onread" option');
   if (taken.has(stream)) throw invalidValue(name, 'was already given to a relay');
 }

@@ -4,9 +4,9 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { addonExpected } from '../support/addon.js';
-import { program, runProgram, runScript } from '../support/programs.js';
+import { forkChild, program, runProgram, runScript } from '../support/programs.js';
 import { listen, socketPair, until } from '../support/sockets.js';
-import { flood, start } from './relay-support.js';
+import { flood, start, twoPairs } from './relay-support.js';
 
 const prelude = `
   const { once } = await import('node:events');
@@ -128,4 +128,12 @@ test('a peer that is killed in mid-stream resets the other side', async () => {
   await expect(done).rejects.toMatchObject(failure);
   await until(() => client.destroyed);
   expect(client.errored).toMatchObject(failure);
+});
+
+test('rejects a socket that was sent to another process', async () => {
+  const { a, b } = await twoPairs();
+  const child = forkChild(new URL('../support/hash-child.js', import.meta.url));
+  await new Promise((resolve) => child.send('take', a, resolve));
+  await expect(start(a, b)).rejects.toMatchObject({ code: 'ERR_SOCKPEEK_CLOSED' });
+  expect(b.destroyed).toBe(true);
 });

@@ -1,7 +1,8 @@
 import type { Duplex } from 'node:stream';
 import { Deadline } from '../../deadline.js';
 import { closed, timedOut } from '../../errors.js';
-import { isSocket } from '../../peek/internals/socket.js';
+import { isSocket, wasSentAway } from '../../peek/internals/socket.js';
+import { sentAway } from '../../peek/source.js';
 import type { RelayOptions, RelayResult } from '../relay.js';
 import { Flow, type FlowListener, type Flows } from './flow.js';
 import { owesNothing, watchDelivery, watchIdle } from './progress.js';
@@ -31,6 +32,7 @@ export class Session implements FlowListener {
     this.#startTimers(options);
     for (const flow of flows) {
       const stream = flow.source;
+      if (isSocket(stream) && wasSentAway(stream)) stream.destroy(sentAway());
       stream.allowHalfOpen = true;
       while (stream.writableCorked > 0) stream.uncork();
       // These stay for good: an error can still be on its way when the relay settles.
