@@ -274,6 +274,7 @@ describe.each(setups.filter(({ unix }) => !unix || process.platform !== 'win32')
   test.for(['timeout', 'idleTimeout'])('gives up at its %s', async (option) => {
     const { a, b, server } = await connect();
     const seen = outcome(server);
+    await turns();
     await expect(start(a, b, { [option]: 20 })).rejects.toMatchObject({ code: 'ERR_SOCKPEEK_TIMEOUT' });
     expect((await seen).how).toBe(cutOff);
   });

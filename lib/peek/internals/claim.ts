@@ -24,10 +24,10 @@ function watch(handle: Handle, name: 'close' | 'reset' | 'ref' | 'unref', before
   };
 }
 
-/** The descriptor of a plain, connected POSIX socket that no peek is waiting on. It is negative for any other. */
+/** The descriptor of a plain, connected POSIX socket. It is negative for any other. */
 export function claimableDescriptor(socket: Socket): number {
   const transport = transportOf(socket);
-  if (transport !== undefined) return transport.holder?.idle === false ? -1 : transport.descriptor;
+  if (transport !== undefined) return transport.descriptor;
   // A socket has no transport once Node has seen its end, but it can still be written to.
   const handle = handleOf(socket);
   if (handle === undefined || !stateOf(socket).ended || !socketsAreUnderstood()) return -1;

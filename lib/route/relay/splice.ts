@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { Report, spliceBinding, type Side } from '../../binding-splice.js';
 import { systemError } from '../../errors.js';
+import { Hold } from '../../peek/hold.js';
 import { claim, claimableDescriptor } from '../../peek/internals/claim.js';
 import { handleOf, isSocket, noteActivity, park } from '../../peek/internals/socket.js';
 import type { Flow, Flows } from './flow.js';
@@ -13,6 +14,11 @@ const SIDES = [0, 1] as const;
 
 function isPlainSocket(stream: Duplex): stream is Socket {
   return isSocket(stream) && !('encrypted' in stream);
+}
+
+/** Whether a splice could have both the reading and the writing of a socket to itself. */
+function isFree(socket: Socket): boolean {
+  return !socket.destroyed && !socket.writableEnded && Hold.existing(socket)?.idle !== false;
 }
 
 /** Takes a relay's two sockets from Node and has the kernel move their bytes. Each end goes back through the streams. */
@@ -53,7 +59,7 @@ export class Splice {
   }
 
   #takeOver(): boolean {
-    if (this.#sockets.some((socket) => socket.destroyed || socket.writableEnded)) return false;
+    if (!this.#sockets.every(isFree)) return false;
     const [first, second] = this.#sockets.map(claimableDescriptor) as [number, number];
     if (first < 0 || second < 0) return false;
     const link = Link.open(first, second, (...report) => this.#onReport(...report));
