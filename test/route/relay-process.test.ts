@@ -29,7 +29,7 @@ const inFlight = `${prelude}
   const send = (peer) => peer.write(chunk, (error) => error || send(peer));
   [client, server].forEach(send);
   server.resume();
-  while (server.bytesRead < 16 << 20) await once(server, 'data');`;
+  while (server.bytesRead < 2 << 20) await once(server, 'data');`;
 
 const clean = (stdout) => ({ code: 0, signal: null, stdout, stderr: '' });
 

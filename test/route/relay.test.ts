@@ -13,6 +13,14 @@ vi.mock('../../lib/route/relay/splice.js', async (original) => {
   return { Splice: { start: (...args) => (engine.piping ? undefined : Splice.start(...args)) } };
 });
 
+/** Lets `peer` settle into a read first. Wine hides a reset that comes in between, as it can after TLS session tickets. */
+async function watch(socket, peer) {
+  await ping(socket, peer);
+  const seen = outcome(peer);
+  await turns();
+  return () => seen;
+}
+
 const unixPair = (options) => socketPair({ ...options, kind: 'unix' });
 const setups = [
   { name: 'TCP', first: socketPair, second: socketPair },
@@ -175,10 +183,9 @@ describe.each(setups.filter(({ unix }) => !unix || process.platform !== 'win32')
     const gone = net.createServer();
     const address = await listen(gone);
     await once(gone.close(), 'close');
-    const seen = outcome(server);
-    await turns();
+    const seen = await watch(b, server);
     await expect(start(net.connect(address), b)).rejects.toMatchObject({ code: 'ECONNREFUSED' });
-    expect((await seen).how).toBe(cutOff);
+    expect((await seen()).how).toBe(cutOff);
   });
 
   test('holds a fast sender back for a slow reader, and keeps the other direction going', async () => {
@@ -273,10 +280,9 @@ describe.each(setups.filter(({ unix }) => !unix || process.platform !== 'win32')
 
   test.for(['timeout', 'idleTimeout'])('gives up at its %s', async (option) => {
     const { a, b, server } = await connect();
-    const seen = outcome(server);
-    await turns();
+    const seen = await watch(b, server);
     await expect(start(a, b, { [option]: 20 })).rejects.toMatchObject({ code: 'ERR_SOCKPEEK_TIMEOUT' });
-    expect((await seen).how).toBe(cutOff);
+    expect((await seen()).how).toBe(cutOff);
   });
 
   test('is not idle while one direction moves, and is once that stalls', async () => {
