@@ -4,7 +4,6 @@ import { overLimit, SockpeekError } from '../errors.js';
 import { Hold } from '../peek/hold.js';
 import { http2StreamOf, inviteBody } from '../peek/internals/http-message.js';
 import { Request } from '../peek/request.js';
-import { Draining } from './draining.js';
 import { checkUnconsumed, type IncomingBody } from './message.js';
 
 function cutShort(options?: { cause: unknown }): SockpeekError {
@@ -56,7 +55,6 @@ export async function whenBuffered<Result>(
   plan: BodyPlan<Result>,
   options: WaitOptions | undefined,
 ): Promise<Result> {
-  const draining = Draining.postpone(message);
   const request = new BodyRequest(plan);
   const result = Hold.of(message).add(request, options && { timeout: options.timeout, signal: options.signal });
   const stream = request.settled ? undefined : http2StreamOf(message);
@@ -73,6 +71,5 @@ export async function whenBuffered<Result>(
     throw meansPeerLeft(message, error) ? cutShort({ cause: error }) : error;
   } finally {
     if (keepComing) message.off('pause', keepComing);
-    draining.release();
   }
 }

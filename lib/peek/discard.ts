@@ -7,12 +7,19 @@ import { checkSource } from './source.js';
 import { dropUnread } from './window.js';
 
 class DiscardRequest extends Request<number> {
+  #dropped = 0;
+
   override get consumes(): boolean {
     return true;
   }
 
-  attempt(stream: Readable, transport: Transport | undefined, arrived: number): number {
-    return dropUnread(stream, transport, Math.min(arrived, this.need));
+  attempt(stream: Readable, transport: Transport | undefined, arrived: number): number | undefined {
+    const length = Math.min(arrived, this.need);
+    const count = dropUnread(stream, transport, length);
+    this.#dropped += count;
+    this.need -= count;
+    // It falls short only where the kernel had counted urgent data, which no reader gets.
+    return count < length ? undefined : this.#dropped;
   }
 }
 

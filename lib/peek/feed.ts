@@ -2,6 +2,8 @@
 export interface Feed {
   /** No byte will follow those that have arrived. */
   readonly ended: boolean;
+  /** The kernel has given its last byte, whatever it counts: a Unix socket can count urgent data that it never gives. */
+  readonly drained?: boolean;
   /**
    * `need` bytes are needed in all, and those in the stream's buffer and the kernel's queue were not enough. Gives true
    * if things have changed since; otherwise the owner is woken when they may have.

@@ -3,6 +3,7 @@ import type { Readable } from 'node:stream';
 import { binding } from '../binding.js';
 import { Deadline } from '../deadline.js';
 import { notInKernel, unsupported } from '../errors.js';
+import { drainIfUnwanted, guardDraining } from './draining.js';
 import type { Feed, FeedOwner } from './feed.js';
 import { Gate, type GateKeeper } from './internals/gate.js';
 import { bypassesBuffer, handleOf, isSocket, park } from './internals/socket.js';
@@ -16,6 +17,8 @@ import { StreamFeed } from './stream-feed.js';
 import { counted } from './window.js';
 
 const holds = new WeakMap<Readable, Hold>();
+
+const isHeld = (stream: Readable) => holds.has(stream);
 
 function onEvent(this: Readable): void {
   holds.get(this)?.poke();
@@ -53,6 +56,7 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
   static of(stream: Readable): Hold {
     let hold = holds.get(stream);
     if (hold === undefined) holds.set(stream, (hold = new Hold(stream)));
+    else if (hold.idle) hold.#forgetOldConnection();
     return hold;
   }
 
@@ -74,9 +78,10 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
 
   /** `options` must have passed `checkPeekOptions`. */
   add<Result>(request: Request<Result>, options: PeekOptions | undefined): Promise<Result> {
-    const promise = this.#queue.add(request);
     const stream = this.#stream;
+    guardDraining(stream, isHeld);
     request.kernelOnly = options?.kernelOnly === true;
+    const promise = this.#queue.add(request);
     if (request.kernelOnly && stateOf(stream).length === 0 && (transportOf(stream) || this.#awaitsConnect())) {
       // Parked a tick from now: a `resume()` that is already scheduled would start the socket again.
       stream.pause();
@@ -118,15 +123,20 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
         this.#runAgain = false;
         if (this.#step()) this.#runAgain = true;
       } catch (error) {
-        this.#queue.reject(error, () => true);
+        while (this.#queue.rejectReady(error));
       }
     }
     this.#running = false;
     if (this.idle) this.#finish();
   }
 
-  serve(): void {
-    this.#queue.serve(this.#stream, undefined, stateOf(this.#stream).length, false);
+  onFailing(error: unknown): void {
+    if (this.idle) return;
+    const stream = this.#stream;
+    // The 'error' event comes once the calls have settled, and before their callers can listen for it.
+    stream.once('error', ignoreError);
+    this.#failure ??= error;
+    while (this.#queue.serve(stream, undefined, stateOf(stream).length, false));
     if (this.idle && !this.#running) this.#finish();
   }
 
@@ -176,8 +186,11 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
       }
     }
 
+    // With no gate, nothing has reported an `unshift()`.
+    if (state.length > 0 && !this.#gate?.isShut) this.#queue.restart();
     const ended = state.ended || this.#feed?.ended === true;
-    const queued = transport ? counted(stream, transport.addon.queued(transport.descriptor)) : 0;
+    const queued =
+      transport && !this.#feed?.drained ? counted(stream, transport.addon.queued(transport.descriptor)) : 0;
     const unblocked = this.#queue.serve(stream, transport, state.length + queued, ended);
     if (state.length > 0 && (!this.idle || state.flowing === true)) this.#shutGate();
     if (this.idle || unblocked) return true;
@@ -212,6 +225,12 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
     return this.#transport;
   }
 
+  /** A socket can be connected again while its hold lingers. */
+  #forgetOldConnection(): void {
+    const socket = this.#stream as Socket;
+    if (this.#transport?.carries(socket) === false && handleOf(socket) !== undefined) this.#transport = undefined;
+  }
+
   #startFeed(transport: Transport | undefined): Feed {
     const stream = this.#stream;
     if (transport !== undefined) return new KernelFeed(stream as Socket, transport, this);
@@ -229,13 +248,14 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
 
   #shutGate(): Gate {
     if (!this.#gate?.isShut) this.#gate = new Gate(this.#stream, this, this.#gate);
+    this.#gate.closeShortcut();
     return this.#gate;
   }
 
   #expire(request: Request<unknown>, error: Error): void {
     // Bytes that have arrived beat a timer that was kept waiting by a busy event loop.
     if (error.name !== 'AbortError') this.wake();
-    if (!this.#queue.reject(error, (other) => other === request)) return;
+    if (!this.#queue.reject(request, error)) return;
     if (this.idle && !this.#running) this.#finish();
     else this.wake();
   }
@@ -252,6 +272,7 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
     const stream = this.#stream;
     const state = stateOf(stream);
     this.#stopFeed();
+    this.#failure = undefined;
     if (this.#listening !== 'no') {
       stream.off('error', onError).off('close', onEvent);
       if (this.#listening === 'also for connect') stream.off('connect', onEvent);
@@ -275,5 +296,6 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
     hold.#transport?.release(hold.#stream as Socket);
     hold.#gate?.open();
     hold.#gate?.catchUp();
+    drainIfUnwanted(hold.#stream);
   }
 }

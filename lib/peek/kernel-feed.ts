@@ -17,6 +17,7 @@ const STALL_MS = 250;
  */
 export class KernelFeed implements Feed {
   ended = false;
+  drained = false;
   readonly #socket: Socket;
   readonly #transport: Transport;
   readonly #owner: FeedOwner;
@@ -44,7 +45,8 @@ export class KernelFeed implements Feed {
     if (queued > 0 || this.#watch !== undefined) {
       const condition = counted(this.#socket, addon.inspect(descriptor));
       if (condition & Condition.failed && this.#fail()) return true;
-      if (condition & Condition.hidden || wanted <= queued) {
+      // After the end, only bytes that are counted and not shown can keep a call waiting.
+      if (condition & Condition.hidden || wanted <= queued || this.ended) {
         if (this.#giveUp('the kernel does not show all that it holds', wanted, queued)) return true;
       } else if (condition & Condition.hungUp) {
         // The next look counts the queue again, and so includes the bytes that came just ahead of the FIN.
@@ -57,6 +59,8 @@ export class KernelFeed implements Feed {
   #wait(wanted: number, buffered: number, queued: number): boolean {
     this.#watch ??= new Watch(this.#transport, this.#owner);
     let outlook = this.#watch.arm(queued, wanted);
+    // `socket.setTimeout` has to hear of every byte. The first call stays, since it lets the queue grow.
+    if (outlook === 0 && queued > 0 && this.#socket.timeout) outlook = this.#watch.arm(queued, queued + 1);
     // With no descriptor or memory for a watch, a slow look is better than a dropped connection.
     if (outlook < 0) outlook = Outlook.mustPoll | Outlook.cannotTell;
 
@@ -93,7 +97,7 @@ export class KernelFeed implements Feed {
     const chunk = allocate(size);
     const result = this.#transport.addon.receive(this.#transport.descriptor, chunk, size);
     if (result === NOTHING_YET) return false;
-    if (counted(this.#socket, result) === 0) return (this.ended = true);
+    if (counted(this.#socket, result) === 0) return (this.ended = this.drained = true);
     this.#transport.countAsRead(result);
     this.#owner.append(result === size ? chunk : copyOf(chunk, 0, result));
     return true;

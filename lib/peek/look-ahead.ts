@@ -16,6 +16,8 @@ import { copyUnread } from './window.js';
  */
 export type Inspect<Result> = (bytes: Buffer, ended: boolean, seen: number) => Result | number;
 
+const FIRST_LOOK = 4096;
+
 class LookAheadRequest<Result extends object> extends Request<Result> {
   readonly #limit: number;
   readonly #inspect: Inspect<Result>;
@@ -29,14 +31,25 @@ class LookAheadRequest<Result extends object> extends Request<Result> {
   }
 
   attempt(stream: Readable, transport: Transport | undefined, arrived: number, ended: boolean): Result | undefined {
-    const length = Math.min(arrived, this.#limit);
+    const most = Math.min(arrived, this.#limit);
+    // In steps, so that the cost follows how far off the answer is, and not how much has arrived behind it.
+    for (;;) {
+      const length = Math.min(most, Math.max(this.need, this.#seen * 4, FIRST_LOOK));
+      const result = this.#look(stream, transport, length, ended ? arrived : Infinity);
+      if (result !== undefined || this.#seen < length || length === most || this.settled) return result;
+      if (this.need > most && !ended) return undefined;
+    }
+  }
+
+  /** `total` is the length of the whole stream, if that is known. */
+  #look(stream: Readable, transport: Transport | undefined, length: number, total: number): Result | undefined {
     const memory = this.#reserve(length);
     const seen = this.#seen;
     const count = length > seen ? copyUnread(stream, transport, memory, length, seen) : length;
     if (count < length && count < this.need) return undefined;
 
     this.#seen = count;
-    const isAll = ended && count === arrived;
+    const isAll = count === total;
     const verdict = this.#inspect(memory.subarray(0, count), isAll, seen);
     if (typeof verdict !== 'number') return verdict;
     if (isAll) throw unexpectedEof(`The stream ended after ${count} bytes, before what was looked for`);

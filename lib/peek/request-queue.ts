@@ -4,98 +4,125 @@ import type { Request } from './request.js';
 
 type AnyRequest = Request<unknown>;
 
-const NONE: readonly AnyRequest[] = [];
-
 /**
  * The calls that wait on one stream, in the order they were made. Peeks settle as soon as each can, but every call sees
  * the stream as the discards before it left it. Each request settles exactly once, as it leaves the queue.
+ *
+ * The ready requests come first: one discard, or the peeks ahead of the first discard. The rest wait for their turn.
+ * Adding a request, removing one, and a look that settles none take the same time however many there are.
  */
 export class RequestQueue {
-  // Replaced and never changed, so that a loop over it survives an attempt that calls back in.
-  #requests = NONE;
+  #first: AnyRequest | undefined;
+  #last: AnyRequest | undefined;
+  /** No ready request needs fewer bytes. One that has left can have made it too low, until `serve` has that many. */
+  need = Infinity;
+  #readyKernelOnly = 0;
+  #readyOthers = 0;
   #serving = false;
 
   get isEmpty(): boolean {
-    return this.#requests.length === 0;
-  }
-
-  /** The fewest bytes that could settle a request. */
-  get need(): number {
-    let need = Infinity;
-    for (const request of this.#ready()) need = Math.min(need, request.need);
-    return need;
+    return this.#first === undefined;
   }
 
   get maySpill(): boolean {
-    return this.#ready().some((request) => !request.kernelOnly);
+    return this.#readyOthers > 0;
   }
 
   get hasKernelOnly(): boolean {
-    return this.#ready().some((request) => request.kernelOnly);
+    return this.#readyKernelOnly > 0;
   }
 
-  add<Result>(request: Request<Result>): Promise<Result> {
-    this.#requests = this.#requests.concat(request as AnyRequest);
+  add<Result>(added: Request<Result>): Promise<Result> {
+    const request = added as AnyRequest;
+    request.previous = this.#last;
+    if (this.#last === undefined) this.#first = request;
+    else this.#last.next = request;
+    this.#last = request;
+    this.#admit(request);
     return new Promise((resolve, reject) => {
-      request.resolve = resolve;
-      request.reject = reject;
+      added.resolve = resolve;
+      added.reject = reject;
     });
   }
 
   /** Attempts each request that `arrived` bytes may settle. Gives true if requests that had to wait can now go. */
   serve(stream: Readable, transport: Transport | undefined, arrived: number, ended: boolean): boolean {
-    if (this.#serving) return false;
+    if (this.#serving || (arrived < this.need && !ended)) return false;
     this.#serving = true;
     const ready = this.#ready();
-    const blocked = ready.length < this.#requests.length;
-    const settled = [];
     for (const request of ready) {
       if ((request.need > arrived && !ended) || request.settled) continue;
       try {
         const result = request.attempt(stream, transport, arrived, ended);
-        if (result === undefined) continue;
-        request.resolve(result);
+        if (result !== undefined && this.#remove(request)) request.resolve(result);
       } catch (error) {
-        request.reject(error);
+        this.reject(request, error);
       }
-      settled.push(request);
     }
     this.#serving = false;
-    this.#remove(settled);
-    return blocked && settled.length === ready.length;
+    this.need = Infinity;
+    const left = this.#ready();
+    for (const request of left) this.need = Math.min(this.need, request.need);
+    return left.length > 0 && ready.every((request) => request.settled);
   }
 
-  /** Rejects the requests that match. Gives true if there were any. */
-  reject(error: unknown, matches: (request: AnyRequest) => boolean): boolean {
-    const rejected = this.#requests.filter(matches);
-    for (const request of rejected) request.reject(error);
-    this.#remove(rejected);
+  /** Gives false if the request had settled. */
+  reject(request: AnyRequest, error: unknown): boolean {
+    if (!this.#remove(request)) return false;
+    request.reject(error);
+    return true;
+  }
+
+  /** Rejects the requests that wait for bytes, and not for their turn. Gives true if there were any. */
+  rejectReady(error: unknown, matches: (request: AnyRequest) => boolean = () => true): boolean {
+    const rejected = this.#ready().filter(matches);
+    for (const request of rejected) this.reject(request, error);
     return rejected.length > 0;
   }
 
-  /** Rejects the requests that wait for bytes, and not for their turn. */
-  rejectReady(error: unknown, matches: (request: AnyRequest) => boolean = () => true): boolean {
-    const ready = new Set(this.#ready());
-    return this.reject(error, (request) => ready.has(request) && matches(request));
-  }
-
   restart(): void {
-    for (const request of this.#requests) request.restart();
-  }
-
-  #ready(): readonly AnyRequest[] {
-    const requests = this.#requests;
-    const barrier = requests.length > 1 ? requests.findIndex((request) => request.consumes) : -1;
-    return barrier < 0 ? requests : requests.slice(0, Math.max(barrier, 1));
-  }
-
-  #remove(requests: AnyRequest[]): void {
-    if (requests.length === 0) return;
-    for (const request of requests) {
-      request.settled = true;
-      request.deadline?.clear();
-      request.dispose();
+    for (const request of this.#ready()) {
+      request.restart();
+      this.need = Math.min(this.need, request.need);
     }
-    this.#requests = this.#requests.filter((request) => !request.settled);
+  }
+
+  /** A copy, so that a loop over it survives an attempt that calls back in. */
+  #ready(): AnyRequest[] {
+    const ready = [];
+    for (let request = this.#first; request?.ready; request = request.next) ready.push(request);
+    return ready;
+  }
+
+  /** Makes ready the requests from this one on whose turn has come. */
+  #admit(request: AnyRequest | undefined): void {
+    for (; request !== undefined && !request.ready; request = request.next) {
+      const { previous } = request;
+      if (previous !== undefined && (!previous.ready || previous.consumes || request.consumes)) return;
+      request.ready = true;
+      this.#count(request, 1);
+      this.need = previous === undefined ? request.need : Math.min(this.need, request.need);
+    }
+  }
+
+  #count(request: AnyRequest, change: number): void {
+    if (request.kernelOnly) this.#readyKernelOnly += change;
+    else this.#readyOthers += change;
+  }
+
+  #remove(request: AnyRequest): boolean {
+    if (request.settled) return false;
+    const { previous, next } = request;
+    if (previous === undefined) this.#first = next;
+    else previous.next = next;
+    if (next === undefined) this.#last = previous;
+    else next.previous = previous;
+    if (request.ready) this.#count(request, -1);
+    this.#admit(next);
+
+    request.settled = true;
+    request.deadline?.clear();
+    request.dispose();
+    return true;
   }
 }

@@ -26,6 +26,10 @@ export abstract class Request<Result> {
   need: number;
   kernelOnly = false;
   settled = false;
+  /** No request ahead of it has to settle first. */
+  ready = false;
+  previous: Request<unknown> | undefined = undefined;
+  next: Request<unknown> | undefined = undefined;
   deadline: Deadline | undefined = undefined;
   resolve!: (result: Result) => void;
   reject!: (error: unknown) => void;

@@ -8,7 +8,8 @@ import { stateOf, streamsAreUnderstood, type StreamState } from './internals/str
 
 export function checkSource(source: unknown, name = 'source'): StreamState {
   const state = typeof (source as Readable | undefined)?.read === 'function' ? stateOf(source as Readable) : undefined;
-  if (!state) throw invalidType(name, 'an instance of stream.Readable', source);
+  // Other families of streams have a `_readableState` too, with nothing of Node's in it.
+  if (state?.length === undefined) throw invalidType(name, 'an instance of stream.Readable', source);
   if (state.objectMode) throw invalidValue(name, 'is in object mode, so it has no bytes to look at');
   if (state.decoder)
     throw invalidValue(name, 'gives strings since setEncoding() was called, so it has no bytes to look at');

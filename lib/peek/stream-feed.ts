@@ -21,17 +21,25 @@ export class StreamFeed implements Feed {
   }
 
   want(_need: number, buffered: number): boolean {
-    if (this.#timer !== undefined || stateOf(this.#stream).reading) return false;
+    const state = stateOf(this.#stream);
+    if (this.#timer !== undefined || state.reading) return false;
     this.#emptyAnswers = buffered === this.#lastBuffered ? this.#emptyAnswers + 1 : 0;
     this.#lastBuffered = buffered;
     // A source that answers with empty chunks has not ended, and must not make this spin.
     const delay = this.#emptyAnswers > 16 ? backOff(this.#emptyAnswers - 16) : ++this.#asks % CHUNKS_PER_TURN ? 0 : 1;
-    if (delay === 0) return askSource(this.#stream);
+    if (delay === 0) return this.#ask();
     this.#timer = setTimeout(() => {
       this.#timer = undefined;
-      if (askSource(this.#stream)) this.#owner.wake();
+      if (this.#ask()) this.#owner.wake();
     }, delay);
     return false;
+  }
+
+  /** Gives true if it is worth looking again. */
+  #ask(): boolean {
+    const state = stateOf(this.#stream);
+    // A stream that is still opening gives no sign when it is ready, if its buffer is full.
+    return askSource(this.#stream) || (state.constructed === false && state.length >= state.highWaterMark);
   }
 
   stop(): void {

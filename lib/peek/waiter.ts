@@ -1,10 +1,13 @@
 // This environment's one native waiter, opened on first use.
+import type { AsyncResource } from 'node:async_hooks';
 import type { NativeWaiter } from '../binding.js';
+import { builtin } from '../builtin.js';
 import type { Transport } from './internals/transport.js';
 
 let waiter: NativeWaiter | undefined;
 let lastToken = 0;
 let referencedWatches = 0;
+const NOT_TRACKED = { requireManualDestroy: true };
 const watches = new Map<number, Watch>();
 
 /** Asks for wake-ups from one socket. They carry a token, since a descriptor's number may be another socket's by then. */
@@ -12,6 +15,8 @@ export class Watch {
   readonly #transport: Transport;
   readonly #sleeper: { wake(): void };
   readonly #token: number;
+  /** The waiter's own async context is that of the first peek ever to wait, which was on some other connection. */
+  readonly #context: AsyncResource = new (builtin('node:async_hooks').AsyncResource)('sockpeek:peek', NOT_TRACKED);
   #referenced = false;
 
   constructor(transport: Transport, sleeper: { wake(): void }) {
@@ -25,7 +30,7 @@ export class Watch {
 
   static #onWake(this: void, token: number): void {
     const watch = watches.get(token);
-    if (watch !== undefined) watch.#sleeper.wake();
+    if (watch !== undefined) watch.#context.runInAsyncScope(() => watch.#sleeper.wake());
   }
 
   /** Gives `Outlook` flags, or an error if the OS is out of the resources that a watch takes. */
@@ -52,5 +57,6 @@ export class Watch {
     watches.delete(this.#token);
     waiter?.unwatch(this.#transport.descriptor, this.#token);
     this.setReferenced(false);
+    this.#context.emitDestroy();
   }
 }

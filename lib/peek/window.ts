@@ -1,7 +1,9 @@
 // The unread bytes of a stream as one run: first those in its own buffer, then those that the kernel holds.
+import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { NOTHING_YET } from '../binding.js';
 import { sharedPool, type Lease } from '../pool/buffer-pool.js';
+import { noteActivity } from './internals/socket.js';
 import { copyBuffered, stateOf, takeBuffered } from './internals/stream.js';
 import type { Transport } from './internals/transport.js';
 import { failSocket } from './source.js';
@@ -47,6 +49,7 @@ export function dropUnread(stream: Readable, transport: Transport | undefined, l
   while (dropped < length && transport !== undefined) {
     const count = counted(stream, transport.addon.receive(transport.descriptor, scratch(), length - dropped));
     if (count === 0) break;
+    noteActivity(stream as Socket);
     dropped += count;
   }
   return dropped;

@@ -1,5 +1,7 @@
+import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
-import { addQuietly, keepUnconsumed, stateOf, type AddChunk } from './stream.js';
+import { isStopped, stopReading } from './socket.js';
+import { addQuietly, gather, stateOf, type AddChunk } from './stream.js';
 
 export interface GateKeeper {
   /** How many buffered bytes the waiting calls need; 0 when none waits. */
@@ -8,11 +10,13 @@ export interface GateKeeper {
   poke(): void;
   /** Bytes were put in front of those already seen. */
   restart(): void;
-  /** Settles the calls that the bytes at hand are enough for. */
-  serve(): void;
+  /** The stream is about to be destroyed with this error. Settles the calls that the bytes at hand are enough for. */
+  onFailing(error: unknown): void;
 }
 
-type Methods = Pick<Readable, 'read' | 'push' | 'unshift' | 'destroy'>;
+const NAMES = ['read', 'push', 'unshift', 'destroy'] as const;
+
+type Methods = Pick<Readable, (typeof NAMES)[number]>;
 
 /**
  * Keeps a stream's readers away from its buffer, and reports what is added to it.
@@ -25,7 +29,8 @@ export class Gate {
   readonly #originals: Methods;
   readonly #standIns: Methods;
   readonly #ownBefore: boolean[];
-  readonly #undoConsuming: (() => void) | undefined;
+  readonly #wasStopped: boolean;
+  readonly #wasSync: boolean;
   #shut = true;
   /** Someone else's read is unanswered. */
   #owesRead: boolean;
@@ -36,8 +41,9 @@ export class Gate {
     const { read, push, unshift, destroy } = stream as unknown as Record<keyof Methods, (...args: unknown[]) => never>;
     this.#stream = stream;
     this.#originals = { read, push, unshift, destroy };
-    this.#ownBefore = Object.keys(this.#originals).map((name) => Object.hasOwn(stream, name));
-    this.#undoConsuming = keepUnconsumed(stream);
+    this.#ownBefore = NAMES.map((name) => Object.hasOwn(stream, name));
+    this.#wasStopped = isStopped(stream);
+    this.#wasSync = state.sync;
     this.#owesRead = earlier === undefined ? state.reading : earlier.#owesRead;
 
     const add = (method: AddChunk, chunk: unknown, encoding?: BufferEncoding) =>
@@ -63,7 +69,7 @@ export class Gate {
       destroy: (...args) => {
         if (args[0] && this.#shut && !state.destroyed) {
           // Bytes that came before an error are delivered first: to the peeks, then to the listeners they were kept from.
-          keeper.serve();
+          keeper.onFailing(args[0]);
           while (state.flowing === true && state.length > 0 && read.call(stream) !== null);
         }
         keeper.poke();
@@ -77,6 +83,13 @@ export class Gate {
     return this.#shut;
   }
 
+  /** Newer versions of Node have a way to `'data'` listeners that passes `read()` by. Any real read opens it again. */
+  closeShortcut(): void {
+    const state = stateOf(this.#stream);
+    gather(state);
+    state.sync = true;
+  }
+
   /** Adds bytes that were taken from the stream's source by other means. */
   append(chunk: Buffer): void {
     addQuietly(this.#stream, this.#originals.push, chunk);
@@ -87,16 +100,18 @@ export class Gate {
     if (!this.#shut) return;
     this.#shut = false;
     const stream = this.#stream as unknown as Record<string, unknown>;
-    const names = Object.keys(this.#originals) as (keyof Methods)[];
     // Newest first: V8 can then undo the change of shape.
-    for (let i = names.length - 1; i >= 0; i--) {
-      const name = names[i]!;
+    for (let i = NAMES.length - 1; i >= 0; i--) {
+      const name = NAMES[i]!;
       // A stand-in that someone has wrapped since stays in place, and now passes everything through.
       if (stream[name] !== this.#standIns[name]) continue;
       if (this.#ownBefore[i]) stream[name] = this.#originals[name];
       else delete stream[name];
     }
-    if (!this.#owesRead) this.#undoConsuming?.();
+    const state = stateOf(this.#stream);
+    // A read that only a peek asked for must not keep the process alive.
+    if (this.#wasStopped && !this.#owesRead && state.flowing !== true) stopReading(this.#stream as Socket);
+    state.sync = this.#wasSync && !state.reading;
   }
 
   /** Does for the stream's readers what they were refused. */

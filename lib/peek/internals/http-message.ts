@@ -42,12 +42,29 @@ export function inviteBody(message: Message): void {
   if (res?.req === message && res._expect_continue && !res._sent100 && !res.headersSent) res.writeContinue();
 }
 
+/** True for a request that a server received, also as a bare HTTP/2 stream. A client's response has no method. */
+export function isRequest(stream: Readable): stream is Message | ServerHttp2Stream {
+  const { method, rawHeaders, respondWithFD } = stream as Partial<IncomingMessage & ServerHttp2Stream>;
+  return (typeof method === 'string' && rawHeaders !== undefined) || respondWithFD !== undefined;
+}
+
 /**
  * Calls `onAnswered` when the response has gone, in place of Node's own draining of an unread request. It is given the
  * function that drains. Node judges "unread" by whether `_read` was called, and that misleads both ways: a peek calls it,
  * and the reader of a body that is already buffered does not.
  */
-export function takeOverDraining(message: Message, onAnswered: (drain: () => void) => void): void {
+export function takeOverDraining(message: Message | ServerHttp2Stream, onAnswered: (drain: () => void) => void): void {
+  if ('respondWithFD' in message) {
+    // Node leaves a stream that was paused alone.
+    const drain = () => void (message.readableFlowing === null && message.resume());
+    const final = message._final.bind(message);
+    // Not a 'finish' listener, because a peek leaves none on its source.
+    message._final = (callback) => {
+      final(callback);
+      setImmediate(onAnswered, drain);
+    };
+    return;
+  }
   const stream = http2StreamOf(message);
   if (stream !== undefined) {
     const answered = () => onAnswered(() => void message.resume());
@@ -59,8 +76,7 @@ export function takeOverDraining(message: Message, onAnswered: (drain: () => voi
   const request = message as Http1Message;
   // eslint-disable-next-line @typescript-eslint/unbound-method -- both are called on `request`
   const { _dump, _read } = request;
-  // A client's response has no method, and is drained only when its request is destroyed.
-  if (_dump === undefined || typeof request.method !== 'string') return;
+  if (_dump === undefined) return;
   request._consuming = false;
   request._dump = () => onAnswered(() => _dump.call(request));
   request._read = function (this: Readable, size) {

@@ -1,6 +1,7 @@
 // The private side of `net.Socket`. Its `_handle` wraps the libuv stream. Node sets `handle.reading` when it wants bytes
 // and calls `readStart()` only when that flag was clear, so the flag and the libuv stream must be kept in step.
 import type { Socket } from 'node:net';
+import type { Readable } from 'node:stream';
 import { builtin } from '../../builtin.js';
 import { stateOf } from './stream.js';
 
@@ -37,15 +38,21 @@ export function lowestHandleOf(socket: Socket): Handle | undefined {
   return handle;
 }
 
-/** `child.send` takes an accepted socket's handle away without destroying the socket. */
+function hiddenField(socket: Socket, name: string): unknown {
+  const key = Object.getOwnPropertySymbols(socket).find((symbol) => symbol.description === name);
+  return key && Reflect.get(socket, key);
+}
+
+/** `child.send` takes a socket's handle away without destroying the socket. */
 export function wasSentAway(socket: Socket): boolean {
-  return handleOf(socket) === undefined && !socket.destroyed && Boolean((socket as PrivateSocket).server);
+  if (handleOf(socket) !== undefined || socket.destroyed || socket.connecting) return false;
+  // A socket that has yet to be connected has no handle either, but neither has it had one's id.
+  return Boolean((socket as PrivateSocket).server) || Number(hiddenField(socket, 'async_id_symbol')) > 0;
 }
 
 /** A socket made with `onread` gives its bytes to that callback, and never looks in its stream's buffer. */
 export function bypassesBuffer(socket: Socket): boolean {
-  const key = Object.getOwnPropertySymbols(socket).find((symbol) => symbol.description === 'kBuffer');
-  return key !== undefined && Boolean(Reflect.get(socket, key));
+  return Boolean(hiddenField(socket, 'kBuffer'));
 }
 
 /** Tells `socket.setTimeout` that bytes came. */
@@ -56,6 +63,17 @@ export function noteActivity(socket: Socket): void {
 /** Stops Node reading, and leaves the socket as `pauseOnConnect` would have: `read()` or `resume()` starts it again. */
 export function park(socket: Socket): void {
   socket.pause();
+  stopReading(socket);
+}
+
+/** True for a plain socket, pipe or terminal that Node is not reading, and that so lets the process exit. */
+export function isStopped(stream: Readable): stream is Socket {
+  if (!isSocket(stream) || stream.pending || 'encrypted' in stream) return false;
+  return !handleOf(stream)?.reading && !stateOf(stream).reading;
+}
+
+/** Stops Node reading until the next `read()` or `resume()`. */
+export function stopReading(socket: Socket): void {
   const handle = handleOf(socket);
   if (handle === undefined || socket.connecting) return;
   if (handle.reading) handle.readStop();

@@ -18,6 +18,8 @@ interface ChunkList {
 export interface StreamState {
   buffer: (Buffer | null)[] | ChunkList;
   bufferIndex: number;
+  /** While a `'data'` listener runs, newer versions of Node can keep the next chunk here. `length` counts it. */
+  fastChunk?: Buffer | null;
   length: number;
   readonly highWaterMark: number;
   readonly objectMode: boolean;
@@ -34,7 +36,7 @@ export interface StreamState {
   reading: boolean;
   /** Set while the stream reads ahead by itself; it then schedules no more of that. */
   readingMore: boolean;
-  /** Makes a new chunk go to the buffer, and not straight to `'data'` listeners. */
+  /** Keeps chunks from going straight to `'data'` listeners: they get them only through `read()`. */
   sync: boolean;
   needReadable: boolean;
   /** Set while a `'readable'` event is on its way; no other is scheduled then. */
@@ -45,17 +47,29 @@ export function stateOf(stream: Readable): StreamState {
   return (stream as Readable & { _readableState: StreamState })._readableState;
 }
 
-function chunksOf(state: StreamState): (Buffer | null)[] {
+/** Puts every buffered chunk in `state.buffer`, where Node also looks before it hands one on. */
+export function gather(state: StreamState): void {
+  // Putting nothing back makes Node do it, and keep its own flags in step.
+  if (state.fastChunk) builtin('node:stream').Readable.prototype.unshift.call({ _readableState: state }, '');
+}
+
+/** The buffered chunks, from `bufferIndex` on. Those beyond the first `length` bytes may be left out. */
+function chunksOf(state: StreamState, length: number): (Buffer | null)[] {
+  gather(state);
   if (Array.isArray(state.buffer)) return state.buffer;
   const chunks = [];
-  for (let node = state.buffer.head; node !== null; node = node.next) chunks.push(node.data);
+  for (let node = state.buffer.head; node !== null && length > 0; node = node.next) {
+    chunks.push(node.data);
+    length -= node.data.length;
+  }
   return chunks;
 }
 
-/** Copies the buffered bytes from `start` to `end` to the same place in `target`. */
+/** Copies the buffered bytes from `start` to `end` to the same place in `target`, and perhaps those before them. */
 export function copyBuffered(state: StreamState, target: Uint8Array, start: number, end: number): void {
-  const chunks = chunksOf(state);
-  if (start === 0) {
+  const fromFront = start <= state.length - end;
+  const chunks = chunksOf(state, fromFront ? end : state.length);
+  if (fromFront) {
     for (let i = state.bufferIndex ?? 0, offset = 0; offset < end; offset += chunks[i++]!.length) {
       copyRange(chunks[i]!, 0, Math.min(chunks[i]!.length, end - offset), target, offset);
     }
@@ -74,6 +88,7 @@ export function copyBuffered(state: StreamState, target: Uint8Array, start: numb
 /** Removes the first `count` buffered bytes, with no event, and gives them as views of the stream's chunks. */
 export function takeBuffered(stream: Readable, count = stateOf(stream).length): Buffer[] {
   const state = stateOf(stream);
+  gather(state);
   const { buffer } = state;
   const isArray = Array.isArray(buffer);
   const taken = [];
@@ -138,28 +153,15 @@ export function askSource(stream: Readable): boolean {
   // A stream that is still opening calls `read(0)` when it is ready, if this is set.
   state.needReadable = true;
   if (state.reading || state.ended || state.destroyed || state.errored || state.constructed === false) return false;
+  const { sync } = state;
   state.reading = state.sync = true;
   try {
     stream._read(state.highWaterMark);
   } catch (error) {
     stream.destroy(error as Error);
   }
-  state.sync = false;
+  state.sync = sync;
   return true;
-}
-
-/**
- * An HTTP server drains a request that nobody has started to read, so that the connection can be used again. A peek
- * must not pass for such a start. Gives the function that undoes it, if the stream is such a request.
- */
-export function keepUnconsumed(stream: Readable): (() => void) | undefined {
-  const request = stream as Readable & { _consuming?: boolean };
-  if (request._consuming !== false) return undefined;
-  return () => {
-    const state = stateOf(stream);
-    request._consuming = state.reading = false;
-    state.readingMore = true;
-  };
 }
 
 let understood: boolean | undefined;
