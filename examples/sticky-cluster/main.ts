@@ -12,6 +12,7 @@ const sessionOf = (target = '') => new URLSearchParams(target.split('?')[1]).get
 
 if (cluster.isPrimary) {
   const workers = [cluster.fork(), cluster.fork()];
+  await Promise.all(workers.map((worker) => once(worker, 'online')));
   const workerFor = (key: string) =>
     workers[createHash('sha256').update(key).digest().readUInt32BE() % workers.length]!;
 

@@ -112,6 +112,8 @@ test("an error that the socket's new owner listens for is left to it", async () 
   const { address, failures } = await startMux({ routes: [{ to: server }] });
   const client = connect(address, get());
   await once(server, 'request');
+  // Wine reports a reset as a clean end unless a read is pending.
+  await turns();
   client.resetAndDestroy();
   expect((await once(server, 'clientError'))[0].code).toBe('ECONNRESET');
   await turns();

@@ -174,7 +174,7 @@ test('a burst reaches a child and a cluster worker whole, with what was sniffed'
     { protocol: 'ssh', to: child },
     { protocol: 'http1', to: worker },
   ];
-  const { mux, address, failures } = await startMux({ routes, connectTimeout: 50_000 });
+  const { mux, address, failures } = await startMux({ routes });
   const kinds = [
     [SSH, { pid: child.pid, detail: { protocol: 'ssh' } }],
     [get('a'), { pid: worker.process.pid, detail: { protocol: 'http1', method: 'GET', target: '/', host: 'a' } }],

@@ -4,7 +4,14 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { fileURLToPath } from 'node:url';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { applyProxyHeader, peek, readProxyHeader, receiveSockets, sendSocket, unread } from '../../lib/index.js';
+import {
+  applyProxyHeader,
+  peek,
+  readProxyHeader,
+  receiveSockets,
+  sendSocket as send,
+  unread,
+} from '../../lib/index.js';
 import { sha256 } from '../peek/support.js';
 import { needsAddon } from '../support/addon.js';
 import { program, runScript } from '../support/programs.js';
@@ -12,6 +19,9 @@ import { listen, owned, readToEnd, socketPair, turns, until, write } from '../su
 import { tlsPair } from '../support/tls.js';
 import { forkReceiver, forkWorker, order, receiverUrl, reportTo } from './support/children.js';
 import { bodyOf, connect, get, http2Body } from './support/mux.js';
+
+/** With time for a child to start on a slow machine. */
+const sendSocket = (child, socket, detail, options) => send(child, socket, detail, { timeout: 50_000, ...options });
 
 const CLOSED = { code: 'ERR_SOCKPEEK_CLOSED' };
 
@@ -49,7 +59,7 @@ describe.each([
       const payload = randomBytes(size);
       peer.end(payload);
       const consumed = await prepare(socket, size);
-      await sendSocket(child, socket, { name, size }, { timeout: 50_000 });
+      await sendSocket(child, socket, { name, size });
       expect(socket.destroyed).toBe(true);
       expect(await reportTo(peer)).toMatchObject({ detail: { name, size }, hash: sha256(payload.subarray(consumed)) });
     });
@@ -60,7 +70,7 @@ describe.each([
 test('sockets sent straight from an ordinary connection handler arrive whole, and the server can close', async () => {
   const child = forkReceiver();
   const sends = [];
-  const server = net.createServer((socket) => sends.push(sendSocket(child, socket, undefined, { timeout: 50_000 })));
+  const server = net.createServer((socket) => sends.push(sendSocket(child, socket)));
   const address = await listen(server);
   const payloads = Array.from({ length: 100 }, () => randomBytes(3000));
   const reports = await Promise.all(payloads.map((payload) => reportTo(connect(address).end(payload))));

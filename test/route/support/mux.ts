@@ -13,7 +13,7 @@ export const get = (host = 'localhost') => `GET / HTTP/1.1\r\nHost: ${host}\r\nC
 
 /** A listening mux. `failures` holds all it has reported, and `nextFailure` gives them one by one. */
 export async function startMux(options, kind = 'tcp4') {
-  const mux = createMux(options);
+  const mux = createMux({ connectTimeout: 50_000, ...options });
   const failures = [];
   mux.on('connectionError', (error, socket, reason) => failures.push({ reason, code: error.code, error, socket }));
   const events = on(mux, 'connectionError');
