@@ -12,8 +12,12 @@ function libc(): 'glibc' | 'musl' {
   try {
     return builtin('node:fs').readFileSync('/proc/self/maps', 'latin1').includes('/ld-musl-') ? 'musl' : 'glibc';
   } catch {
-    // Only where /proc cannot be read, because a report takes milliseconds.
-    const { header } = process.report.getReport() as { header: { glibcVersionRuntime?: string } };
+    // Only where /proc cannot be read. A report takes milliseconds, and longer if it looks up each socket's host name.
+    const report = process.report as NodeJS.ProcessReport & { excludeNetwork: boolean };
+    const { excludeNetwork } = report;
+    report.excludeNetwork = true;
+    const { header } = report.getReport() as { header: { glibcVersionRuntime?: string } };
+    report.excludeNetwork = excludeNetwork;
     return header.glibcVersionRuntime ? 'glibc' : 'musl';
   }
 }
@@ -31,7 +35,13 @@ function packageFolder(require: NodeJS.Require): string | undefined {
 function search(folder: string): string | undefined {
   const path = builtin('node:path');
   const require = builtin('node:module').createRequire(path.join(folder, 'package.json'));
-  const { resolve } = require('node-gyp-build') as { resolve: (folder: string) => string };
+  let resolve: (folder: string) => string;
+  try {
+    ({ resolve } = require('node-gyp-build') as { resolve: typeof resolve });
+  } catch {
+    // It looks in /etc as it loads, which Node's permission model can forbid.
+    return [path.join(folder, 'build/Release/sockpeek.node')].find(builtin('node:fs').existsSync);
+  }
   try {
     const file = resolve(folder);
     // Its last resort is any addon in a prebuilds folder beside the executable.

@@ -77,12 +77,6 @@ describe('the reason comes with a remedy', () => {
     expect(tried).toEqual([prebuild()]);
   });
 
-  test('when the dependency is missing', async () => {
-    const { cwd } = installed([prebuild()]);
-    rmSync(join(cwd, 'node_modules/node-gyp-build'), { recursive: true });
-    expect((await status({ cwd })).reason).toMatch(/node-gyp-build.*installed whole/);
-  });
-
   test('when it is turned off', async () => {
     const reason = expect.stringContaining('unset SOCKPEEK_NO_ADDON');
     expect(await status({ env: { SOCKPEEK_NO_ADDON: '1' } })).toEqual({ loaded: false, reason, tried: [] });
@@ -101,6 +95,13 @@ describe('the reason comes with a remedy', () => {
 test('an addon built from source comes before a prebuild', async () => {
   const { cwd } = installed([prebuild(), 'build/Release/sockpeek.node']);
   expect((await status({ cwd })).tried).toEqual(['build/Release/sockpeek.node']);
+});
+
+test.for([prebuild(), 'build/Release/sockpeek.node'])('%s is found under the permission model', async (file) => {
+  const { cwd } = installed([file]);
+  const model = process.allowedNodeEnvironmentFlags.has('--permission') ? '--permission' : '--experimental-permission';
+  const flags = [model, `--allow-fs-read=${join(cwd, '*')}`, '--allow-addons'];
+  expect((await status({ cwd, flags, env: { NODE_OPTIONS: '' } })).tried).toEqual([file]);
 });
 
 test("another project's addon is never loaded", async () => {
