@@ -91,7 +91,8 @@ export function readHelloBody(bytes: Buffer, start: number, end: number): Client
   const extensions = vectorEnd(bytes, compression, 1, end);
   if (extensions === OVERRUN || suites - sessionId - 1 > MAX_SESSION_ID || extensions === compression + 1) return false;
   const cipherSuites = readIds(bytes, suites + 2, compression);
-  if (cipherSuites === false || bytes[start] !== 3) return false;
+  // A server must bear a version above its own (RFC 5246 appendix E.1).
+  if (cipherSuites === false || bytes[start]! < 3) return false;
 
   const hello: ClientHello = { alpn: [], versions: [uint16(bytes, start)], cipherSuites, extensions: [] };
   // Before TLS 1.3 the extensions may be left out, length and all.

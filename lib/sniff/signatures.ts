@@ -28,9 +28,12 @@ export function ssh(bytes: Buffer): Scan<true> {
   return shaped(bytes, 'SSH-#.#-');
 }
 
-/** An array of bulk strings, which is how clients send every command. */
+/**
+ * An array of bulk strings, which is how client libraries send every command, or the inline `PING` of health checks.
+ * Other inline commands are lines of words, like those of many protocols.
+ */
 export function redis(bytes: Buffer): Scan<true> {
-  return shaped(bytes, '*#\r\n$#');
+  return shaped(bytes, '*#\r\n$#') || literal(bytes, 0, 'PING\r\n') || literal(bytes, 0, 'PING\n');
 }
 
 const SOCKS4_USER = 8;
@@ -70,10 +73,12 @@ export function postgres(bytes: Buffer): Scan<true> {
   if (bytes.length < 4) return 4;
   const length = uint16(bytes, 2);
   if (length < 8 || length > MAX_POSTGRES_STARTUP) return false;
-  if (bytes.length < 8) return 8;
+  if (bytes.length < 6) return 6;
   const major = uint16(bytes, 4);
+  if (major !== POSTGRES_REQUEST && (major !== 3 || length === 8)) return false;
+  if (bytes.length < 8) return 8;
+  if (major === 3) return true;
   const minor = uint16(bytes, 6);
-  if (major !== POSTGRES_REQUEST) return major === 3 && length > 8;
   if (minor === POSTGRES_CANCEL) return length >= 16;
   return (minor === POSTGRES_SSL || minor === POSTGRES_GSS) && length === 8;
 }
@@ -89,14 +94,18 @@ export function mqtt(bytes: Buffer): Scan<true> {
 }
 
 const X224_REQUEST = 11;
+const MAX_X224_REQUEST = 5 + 0xff;
 
 /** A TPKT header around an X.224 connection request (MS-RDPBCGR section 2.2.1.1). */
 export function rdp(bytes: Buffer): Scan<true> {
   const started = literal(bytes, 0, '\x03\0');
   if (started !== true) return started;
-  if (bytes.length < 6) return 6;
+  if (bytes.length < 4) return 4;
   const length = uint16(bytes, 2);
-  if (length < X224_REQUEST || bytes[4] !== length - 5 || bytes[5] !== 0xe0) return false;
+  if (length < X224_REQUEST || length > MAX_X224_REQUEST) return false;
+  // The length of the rest, and the code of a request.
+  const request = literal(bytes, 4, String.fromCharCode(length - 5, 0xe0));
+  if (request !== true) return request;
   if (length === X224_REQUEST) return bytes.length >= length || length;
   // Other users of X.224 go on with its parameters, whose codes have the top bit set. RDP has text or a small type.
   return bytes.length > X224_REQUEST ? bytes[X224_REQUEST]! < 0x80 : X224_REQUEST + 1;

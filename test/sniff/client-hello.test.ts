@@ -32,6 +32,11 @@ test('gives the version of the hello itself when it lists none', () => {
   expect(parseClientHello(hello({ version: 0x0302, extensions: null })).versions).toEqual([0x0302]);
 });
 
+test('bears a version from the future', () => {
+  expect(parseClientHello(hello({ version: 0x0400 })).versions).toEqual([0x0400]);
+  expect(parseClientHello(ssl2Hello({ version: 0x0400 })).versions).toEqual([0x0400]);
+});
+
 test('gives the 24-bit cipher suites of an SSLv2-framed hello', () => {
   const expected = { alpn: [], versions: [0x0301], cipherSuites: [0x010080, 0x2f], extensions: [] };
   expect(parseClientHello(ssl2Hello())).toStrictEqual(expected);
@@ -71,7 +76,7 @@ test.for([
   ['a record of another type in the middle', bytesOf(records(message.subarray(0, 9)), '\x14\x03\x03\0\x01\x01')],
   ['a body too short for its fields', records(bytesOf([1], vector(3, Buffer.alloc(40, 3))))],
   ['a body longer than the grammar allows', '\x16\x03\x01\x40\0\x01\xff\xff\xff'],
-  ['a version that is not 3.x', hello({ version: 0x0200 })],
+  ['a version below 3.0', hello({ version: 0x0200 })],
   ['a session id of 33 bytes', hello({ sessionId: Buffer.alloc(33) })],
   ['no cipher suites', hello({ suites: '' })],
   ['no compression methods', hello({ compression: '' })],

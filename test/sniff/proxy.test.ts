@@ -76,6 +76,10 @@ describe('readProxyHeader', () => {
     ['two gaps in an address', 'PROXY TCP6 1::2::3 ::1 1 2\r\n'],
     ['a longer word than UNKNOWN', 'PROXY UNKNOWNS\r\n'],
     ['a line of 108 bytes', `${'PROXY UNKNOWN '.padEnd(106, 'f')}\r\n`],
+    ['another protocol, before its line ends', 'PROXY X'],
+    ['a host name, before its line ends', 'PROXY TCP4 local'],
+    ['a fifth field, before its line ends', LINE.replace('\r\n', ' ')],
+    ['a bare CR at the end of the line', LINE.replace('\n', 'GET')],
     ['version 3', proxyV2(0x31, 0x11, IPV4_BLOCK)],
     ['command 2', proxyV2(0x22, 0x11, IPV4_BLOCK)],
     ['family 4', proxyV2(0x21, 0x41, IPV4_BLOCK)],
@@ -96,7 +100,7 @@ describe('readProxyHeader', () => {
   });
 
   test.for([
-    ['an end before any byte', '', {}, 'ERR_SOCKPEEK_CLOSED'],
+    ['an end before any byte', '', {}, 'ERR_SOCKPEEK_PROTOCOL'],
     ['an end mid-way', 'PROXY TCP4', {}, 'ERR_SOCKPEEK_UNEXPECTED_EOF'],
     ['a header over the limit', v2(), { limit: 27 }, 'ERR_SOCKPEEK_LIMIT'],
     ['an abort', LINE, { signal: AbortSignal.abort() }, 'ABORT_ERR'],

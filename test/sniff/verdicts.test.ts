@@ -42,7 +42,11 @@ test('captured openings of real clients have their verdict, cut at any offset', 
 test.for([
   ['a byte that starts nothing', '\x01'],
   ['a line of text', 'hello world\r\n'],
-  ['an inline Redis command', 'PING\r\n'],
+  ['an inline command that any protocol could have', 'INFO\r\n'],
+  ['too short a length for SSLv2', '\x80\x01'],
+  ['too short a length for RDP', '\x03\0\0\x04'],
+  ['too long a length for RDP', '\x03\0\x02\0'],
+  ['a length and then text, before 8 bytes have come', '\0\0\0\x10{"'],
   ['an HTTP/0.9 request', 'GET /\r\n'],
   ['another protocol in the form of HTTP', 'OPTIONS * RTSP/1.0\r\n'],
   ['a request for HTTP/2.0', 'GET / HTTP/2.0\r\n'],
@@ -76,6 +80,12 @@ test.for([
   ['a TLS record that is no hello', '\x16\x03\x03\0\x40\x02'],
   ['a malformed hello', records(helloMessage({ suites: '\0\0\0' }))],
 ])('%s is unknown, cut at any offset', ([, bytes]) => expectHoweverCut(bytesOf(bytes), { protocol: 'unknown' }));
+
+test.for([
+  ['PING\r\n', { protocol: 'redis' }],
+  ['PING\n', { protocol: 'redis' }],
+  ['PING / HTTP/1.0\n\n', { protocol: 'http1', method: 'PING', target: '/' }],
+])('the inline %j has one verdict, cut at any offset', ([bytes, verdict]) => expectHoweverCut(bytesOf(bytes), verdict));
 
 test('a method is made of exactly the token characters', () => {
   const all = Array.from({ length: 256 }, (_, byte) => String.fromCharCode(byte));

@@ -1,4 +1,4 @@
-import { closed, overLimit, protocolError, unexpectedEof } from '../../errors.js';
+import { overLimit, protocolError, unexpectedEof } from '../../errors.js';
 import { literal } from '../scanner.js';
 import type { Parsed } from './header.js';
 import { parseV1, V1_SIGNATURE } from './v1.js';
@@ -14,7 +14,7 @@ function parse(bytes: Buffer): Parsed | number {
 
 /** Takes all the bytes so far. Gives the header or the total length to wait for, and throws if neither can be. */
 export function inspectProxyHeader(bytes: Buffer, ended: boolean, limit: number): Parsed | number {
-  if (bytes.length === 0) throw closed('The stream ended before its first byte');
+  if (bytes.length === 0) throw protocolError('The stream ended with no PROXY header');
   const parsed = parse(bytes);
   if (typeof parsed !== 'number') return parsed;
   if (parsed > limit) throw overLimit('The PROXY header', limit);
