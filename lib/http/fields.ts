@@ -8,5 +8,7 @@ export const VALIDATORS: readonly string[] = ['etag', 'last-modified', 'accept-r
 
 /** False where a response has no body, whatever its `content-length` says and whatever is written to it. */
 export function responseHasBody(method: string | undefined, status: number): boolean {
+  // What follows a successful CONNECT is a tunnel.
+  if (method === 'CONNECT' && status < 300) return false;
   return method !== 'HEAD' && status >= 200 && status !== 204 && status !== 205 && status !== 304;
 }

@@ -1,6 +1,7 @@
 import type { OutgoingHttpHeader } from 'node:http';
 import { Deadline, type WaitOptions } from '../deadline.js';
 import { closed } from '../errors.js';
+import { responseHasBody } from './fields.js';
 import { Recording } from './recording.js';
 import {
   bytesOf,
@@ -61,9 +62,16 @@ export class HeldResponse {
       writeHead: route('writeHead', (args) => this.#writeHead(args)),
       flushHeaders: route('flushHeaders', () => void (this.#holds(0) || this.#inner.flushHeaders())),
       write: route('write', (args) => this.#write(args)),
-      addTrailers: route('addTrailers', ([fields]) => void this.trailers.push(...fieldsOf(fields))),
+      addTrailers: route('addTrailers', ([fields]) => this.#addTrailers(fields)),
       end: route('end', (args) => this.#end(args)),
     });
+    if ('setTrailer' in res) {
+      const setTrailer = res.setTrailer.bind(res);
+      res.setTrailer = (name, value) => {
+        if (this.#state === 'open' || this.#state === 'head') this.trailers.push([name, value as OutgoingHttpHeader]);
+        else setTrailer(name, value);
+      };
+    }
     pretend(res, 'headersSent', () => this.#state === 'head' || this.#state === 'ended');
     pretend(res, 'writableEnded', () => this.#state === 'ended');
     this.#stopListening = onClose(res, () => this.#giveUp());
@@ -75,13 +83,21 @@ export class HeldResponse {
     return this.#state === 'ended';
   }
 
+  /** On HTTP/1, only chunks can be followed by trailers. */
+  get hasTrailers(): boolean {
+    return this.trailers.length > 0 || this.#res.hasHeader('trailer');
+  }
+
   /** Sends the head as it now stands, then `body`, and ends the response. Call it only while `waiting`. */
   send(body: Uint8Array): void {
     const res = this.#res;
     this.#guard(() => {
       const framed = res.hasHeader('content-length') || res.hasHeader('transfer-encoding');
-      // On HTTP/1, only chunks can be followed by trailers.
-      if (!framed && !res.hasHeader('trailer') && this.trailers.length === 0) {
+      // The status may have been changed since the response was found worth holding.
+      if (!responseHasBody(res.req.method, res.statusCode)) {
+        body = new Uint8Array(0);
+        for (const name of ['content-length', 'trailer']) res.removeHeader(name);
+      } else if (!framed && !this.hasTrailers) {
         res.setHeader('Content-Length', body.length);
       }
       // Not `end(body)`: HTTP/2 would pass that to the outermost `write`, whose wrappers have already seen the end.
@@ -118,6 +134,12 @@ export class HeldResponse {
     if (typeof second === 'string') res.statusMessage = second;
     this.#state = 'head';
     return res;
+  }
+
+  /** On HTTP/1 each call replaces the one before, and on HTTP/2 it adds to it. */
+  #addTrailers(fields: unknown): void {
+    if (this.#res.req.httpVersionMajor < 2) this.trailers = [];
+    this.trailers.push(...fieldsOf(fields));
   }
 
   #write(args: unknown[]): unknown {

@@ -82,7 +82,9 @@ function dropStaleFields(res: OutgoingResponse, held: HeldResponse, before: Reco
   const stale = [...DIGESTS, ...VALIDATORS];
   for (const name of stale) if (res.getHeader(name) === before[name]) res.removeHeader(name);
   held.trailers = held.trailers.filter(([name]) => !stale.includes(name.toLowerCase()));
-  for (const name of ['content-length', 'transfer-encoding']) if (res.hasHeader(name)) res.removeHeader(name);
+  res.removeHeader('content-length');
+  // Node never uses chunks again once this header has been removed.
+  if (res.hasHeader('transfer-encoding') && !held.hasTrailers) res.removeHeader('transfer-encoding');
 }
 
 /** Sends nothing of the original, which the rewrite may have been there to hide. */

@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import http2 from 'node:http2';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import zlib from 'node:zlib';
@@ -177,6 +178,26 @@ describe.each(protocols)('rewriteResponse on %s', (protocol) => {
     expect([text, trailers['server-timing'], trailers['content-digest']]).toEqual(['[a]', 'db;dur=5', undefined]);
   });
 
+  test('keeps the trailers of two calls as Node would', async () => {
+    const respond = (res) => {
+      res.write('a');
+      res.addTrailers({ 'x-first': '1' });
+      res.addTrailers({ 'x-second': '2' });
+      res.end();
+    };
+    const { res, response } = await exchange(protocol);
+    respond(res);
+    expect((await rewritten(bracket, respond)).trailers).toEqual((await whole(response)).trailers);
+  });
+
+  describe.each([204, 205, 304])('when the function sets the status %i', (status) => {
+    test.each([['new'], [undefined]])('and gives %s, sends no body and promises none', async (result) => {
+      const rewrite = (_, res) => ((res.statusCode = status), result);
+      const got = await rewritten(rewrite, (res) => res.writeHead(200, { 'content-length': 3 }).end('old'));
+      expect([got.status, got.text, got.headers['content-length']]).toEqual([status, '', undefined]);
+    });
+  });
+
   test.each([
     ['HEAD', 'HEAD', 200, { 'content-length': '3' }, ''],
     ['204', 'GET', 204, {}, ''],
@@ -286,7 +307,42 @@ describe.each(protocols)('rewriteResponse on %s', (protocol) => {
   });
 });
 
+describe('rewriteResponse on HTTP/2 alone', () => {
+  test.each([
+    ['drops a digest of the old body', bracket, undefined],
+    ['keeps a digest of a body that stays', String, 'x'],
+  ])('%s that was given to setTrailer', async (_, rewrite, digest) => {
+    const { res, response } = await exchange('HTTP/2');
+    rewriteResponse(res, rewrite);
+    res.setTrailer('Content-Digest', 'x');
+    res.setTrailer('x-kept', 'yes');
+    res.end('a');
+    const { trailers } = await whole(response);
+    expect([trailers['content-digest'], trailers['x-kept']]).toEqual([digest, 'yes']);
+  });
+
+  test('does not hold a tunnel', async () => {
+    const { server, address } = await serve('HTTP/2');
+    server.on('connect', (_, res) => {
+      rewriteResponse(res, bracket);
+      res.write('first');
+    });
+    const session = http2.connect(`http://${address.host}:${address.port}`).on('error', () => {});
+    onTestFinished(() => session.destroy());
+    const stream = session.request({ ':method': 'CONNECT', ':authority': 'a.test:1' }).on('error', () => {});
+    expect(String(await once(stream, 'data'))).toBe('first');
+  });
+});
+
 describe('rewriteResponse on HTTP/1 alone', () => {
+  test.each([[{}], [{ trailer: 'x-kept' }]])('keeps chunks that a proxy named, for trailers: %o', async (extra) => {
+    const { res, response } = await exchange('HTTP/1');
+    rewriteResponse(res, bracket);
+    res.writeHead(200, { 'transfer-encoding': 'chunked', ...extra }).addTrailers({ 'x-kept': 'yes' });
+    res.end('a');
+    expect(await whole(response)).toMatchObject({ text: '[a]', trailers: { 'x-kept': 'yes' } });
+  });
+
   test('replaces chunks with a length, and the connection serves the next request', async () => {
     const sockets = new Set();
     const { send } = await serve('HTTP/1', (req, res) => {
