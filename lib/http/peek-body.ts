@@ -1,5 +1,6 @@
 import { allocate } from '../bytes.js';
 import { overLimit } from '../errors.js';
+import { Hold } from '../peek/hold.js';
 import { wasDumped } from '../peek/internals/http-message.js';
 import { copyBuffered, stateOf } from '../peek/internals/stream.js';
 import { bodyLimit, type BodyOptions } from './limit.js';
@@ -28,7 +29,8 @@ export function peekBody(req: IncomingBody, options?: BodyOptions): Promise<Buff
       return body;
     };
     const plan = { limit, declared, take };
-    return isAboutToArrive(req) ? afterParser(req, plan, options) : whenBuffered(req, plan, options);
+    const mayHurry = isAboutToArrive(req) && Hold.existing(req) === undefined;
+    return mayHurry ? afterParser(req, plan, options) : whenBuffered(req, plan, options);
   } catch (error) {
     return Promise.reject(error);
   }

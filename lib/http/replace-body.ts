@@ -1,16 +1,20 @@
 import type { IncomingMessage } from 'node:http';
 import { builtin } from '../builtin.js';
-import { checkWaitOptions, type WaitOptions } from '../deadline.js';
+import { copyOf } from '../bytes.js';
 import { closed, invalidType } from '../errors.js';
 import { stateOf, takeBuffered } from '../peek/internals/stream.js';
 import { unread } from '../peek/unread.js';
 import { checkBytes } from '../validate.js';
+import { digestsFor } from './digests.js';
 import { DIGESTS, VALIDATORS } from './fields.js';
-import { checkMessage, checkUnconsumed, isResponse, type IncomingBody } from './message.js';
+import { bodyLimit, type BodyOptions } from './limit.js';
+import { checkMessage, checkUnconsumed, declaredLength, isResponse, type IncomingBody } from './message.js';
 import { bytesOf } from './response.js';
 import { whenBuffered } from './whole-body.js';
 
-export interface ReplaceBodyOptions extends WaitOptions {
+export interface ReplaceBodyOptions extends BodyOptions {
+  /** The most bytes of the old body to keep while waiting for its end. The default is 1 MiB. */
+  limit?: number | undefined;
   /** The `content-encoding` of the new bytes, such as `'gzip'`. By default they have none. */
   contentEncoding?: string | undefined;
 }
@@ -20,9 +24,11 @@ const FRAMING = ['content-length', 'transfer-encoding', 'content-encoding', 'tra
 /**
  * Makes a copy of `bytes` the body that later readers of `req` get, and makes its headers agree. A string is UTF-8.
  *
- * The change is made at once. The old body is thrown away as it arrives, whatever its size, and the promise resolves when
- * it has ended. A timeout, an abort or `ERR_SOCKPEEK_UNEXPECTED_EOF` ends only that wait. If some of the old body has
- * already been read, it rejects with `ERR_SOCKPEEK_CLOSED` and changes nothing.
+ * The change is made when the old body has ended. One that passes the limit is replaced at that point, and its rest is
+ * thrown away as it arrives.
+ *
+ * A rejection changes nothing: `ERR_SOCKPEEK_TIMEOUT`, an `AbortError`, `ERR_SOCKPEEK_UNEXPECTED_EOF` if the peer left in
+ * mid-body, or `ERR_SOCKPEEK_CLOSED` if some of the old body has already been read.
  */
 export async function replaceBody(
   req: IncomingBody,
@@ -30,35 +36,61 @@ export async function replaceBody(
   options?: ReplaceBodyOptions,
 ): Promise<void> {
   checkMessage(req);
-  const body = bytesOf(bytes, 'utf8', 'bytes');
-  checkBytes('bytes', body);
-  checkWaitOptions(options);
+  const given = bytesOf(bytes, 'utf8', 'bytes');
+  checkBytes('bytes', given);
+  const limit = bodyLimit(options);
   const coding = options?.contentEncoding;
   if (coding !== undefined) {
     if (typeof coding !== 'string') throw invalidType('options.contentEncoding', 'of type string', coding);
     builtin('node:http').validateHeaderValue('content-encoding', coding);
   }
   checkUnconsumed(req);
-  if (!req.readable) throw closed('The body cannot be replaced: its stream has ended or closed');
+  checkOpen(req);
 
-  const headers = new Fields(req.rawHeaders, req.headers, (req as Partial<IncomingMessage>).headersDistinct);
-  headers.remove([...FRAMING, ...DIGESTS, ...(isResponse(req) ? VALIDATORS : [])]);
-  headers.add('content-length', String(body.length));
-  if (coding !== undefined) headers.add('content-encoding', coding);
-
-  takeBuffered(req);
-  unread(req, body);
-  if (!stateOf(req).ended) {
-    // The end is still the old body's: a request that ended sooner would take its connection with it.
-    const push = req.push.bind(req);
-    req.push = (chunk: unknown) => chunk !== null || push(null);
-  }
-
-  const dropStaleTrailers = () => {
-    new Fields(req.rawTrailers, req.trailers, (req as Partial<IncomingMessage>).trailersDistinct).remove(DIGESTS);
+  const body = given === bytes ? copyOf(given) : given;
+  const take = () => {
+    checkOpen(req);
+    replaceHeaders(req, body, coding);
+    replaceBytes(req, body);
     return true;
   };
-  await whenBuffered(req, { limit: Infinity, declared: NaN, take: dropStaleTrailers }, options);
+  await whenBuffered(req, { limit, declared: declaredLength(req), replaces: true, take }, options);
+}
+
+function checkOpen(message: IncomingBody): void {
+  if (!message.readable) throw closed('The body cannot be replaced: its stream has ended or closed');
+}
+
+function replaceHeaders(message: IncomingBody, body: Uint8Array, coding: string | undefined): void {
+  const digests = digestsFor(message.headers, body);
+  const headers = new Fields(
+    message.rawHeaders,
+    message.headers,
+    (message as Partial<IncomingMessage>).headersDistinct,
+  );
+  headers.remove([...FRAMING, ...DIGESTS, ...(isResponse(message) ? VALIDATORS : [])]);
+  headers.add('content-length', String(body.length));
+  if (coding !== undefined) headers.add('content-encoding', coding);
+  for (const [name, value] of digests) headers.add(name, value);
+}
+
+function replaceBytes(message: IncomingBody, body: Uint8Array): void {
+  takeBuffered(message);
+  unread(message, body);
+  if (stateOf(message).ended) return dropTrailingDigests(message);
+  // The end is still the old body's: a request that ended sooner would take its connection with it.
+  const push = message.push.bind(message);
+  message.push = (chunk: unknown) => {
+    if (chunk !== null) return true;
+    dropTrailingDigests(message);
+    return push(null);
+  };
+}
+
+/** Call it only once the trailers have come. */
+function dropTrailingDigests(message: IncomingBody): void {
+  const { rawTrailers, trailers, trailersDistinct } = message as Partial<IncomingMessage>;
+  new Fields(rawTrailers, trailers, trailersDistinct).remove(DIGESTS);
 }
 
 /**

@@ -21,6 +21,8 @@ export interface BodyPlan<Result> {
   limit: number;
   /** The length at which the buffer holds the whole body, or `NaN` if only its end can tell. */
   declared: number;
+  /** `take` changes the buffer. It has its turn alone, and is also called past the limit. */
+  replaces?: boolean;
   /** Gets the length of the buffered body, before any reader has had a turn. It must not give `undefined`. */
   take(length: number): Result;
 }
@@ -34,10 +36,14 @@ class BodyRequest<Result> extends Request<Result> {
     this.#plan = plan;
   }
 
+  override get consumes(): boolean {
+    return this.#plan.replaces === true;
+  }
+
   attempt(source: Readable, _transport: unknown, arrived: number): Result {
     const message = source as IncomingBody;
     const plan = this.#plan;
-    if (arrived > plan.limit) throw overLimit('The body', plan.limit);
+    if (arrived > plan.limit && !plan.replaces) throw overLimit('The body', plan.limit);
     // Node 20 ends an HTTP/2 request cleanly when its stream is reset.
     const stream = http2StreamOf(message);
     if (stream && (message.aborted || stream.rstCode) && arrived !== plan.declared) throw cutShort();

@@ -1,5 +1,8 @@
+import { createHash } from 'node:crypto';
+import { once } from 'node:events';
+import http2 from 'node:http2';
 import { gunzipSync, gzipSync } from 'node:zlib';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { peekBody, replaceBody } from '../../lib/index.js';
 import { readToEnd, turns, until } from '../support/sockets.js';
 import { arrive, exchange, protocols, serve } from './support.js';
@@ -16,6 +19,8 @@ function expectHeaders(message, expected) {
     expect(forms(message, name), name).toEqual(Array(3).fill(value === undefined ? [] : [value]));
   }
 }
+
+const hash = (algorithm, bytes) => createHash(algorithm).update(bytes).digest('base64');
 
 describe.each(protocols)('replaceBody on %s', (protocol) => {
   const started = async (options) => arrive(await serve(protocol), options);
@@ -46,14 +51,42 @@ describe.each(protocols)('replaceBody on %s', (protocol) => {
     });
   });
 
-  test('drops what described the old bytes, and keeps the rest', async () => {
-    const stale = ['Content-Encoding', 'Content-MD5', 'Digest', 'Content-Digest', 'Repr-Digest'];
-    const headers = { ...Object.fromEntries(stale.map((name) => [name, 'x'])), 'Content-Length': 3, 'X-Kept': 'yes' };
+  test('works the digests out again, drops those it cannot, and keeps the rest', async () => {
+    const headers = {
+      'Content-Encoding': 'br',
+      'Content-MD5': 'x',
+      Digest: 'SHA-256=x==,UNIXsum=30637, SHA=x',
+      'Content-Digest': ['sha-512=:x:;note=1, crc32c=:x:', 'md5=:x:, sha-512=:x:'],
+      'Repr-Digest': 'adler=:x:, constructor=:x:',
+      'Content-Length': 3,
+      'X-Kept': 'yes',
+    };
     const { req, stream } = await started({ headers });
     stream.end('old');
     await replaceBody(req, 'newer');
-    expectHeaders(req, Object.fromEntries(stale.map((name) => [name.toLowerCase(), undefined])));
-    expectHeaders(req, { 'content-length': '5', 'x-kept': 'yes' });
+    expectHeaders(req, {
+      'content-encoding': undefined,
+      'content-md5': hash('md5', 'newer'),
+      digest: `SHA-256=${hash('sha256', 'newer')}, SHA=${hash('sha1', 'newer')}`,
+      'content-digest': `sha-512=:${hash('sha512', 'newer')}:, md5=:${hash('md5', 'newer')}:`,
+      'repr-digest': undefined,
+      'content-length': '5',
+      'x-kept': 'yes',
+    });
+  });
+
+  test.each([
+    ['a whole body', {}, true],
+    ['a range', { 'content-range': 'bytes 0-2/9' }, false],
+    ['several ranges', { 'content-type': 'multipart/byteranges; boundary=x' }, false],
+  ])('keeps a digest of the representation only if it can be known: %s', async (_, extra, known) => {
+    const headers = { 'content-digest': 'sha-256=:x:', 'repr-digest': 'sha-256=:x:', ...extra };
+    const { req, stream } = await started({ headers });
+    stream.end('old');
+    await replaceBody(req, '{"hello": "world"}\n');
+    // The example of RFC 9530.
+    const digest = 'sha-256=:RK/0qy18MlBSVnWgjwz6lZEWjP/lF5HF9bvEF8FabDg=:';
+    expectHeaders(req, { 'content-digest': digest, 'repr-digest': known ? digest : undefined, digest: undefined });
   });
 
   test('names the encoding that it is given, copies the bytes, and can be called again', async () => {
@@ -68,19 +101,46 @@ describe.each(protocols)('replaceBody on %s', (protocol) => {
     expect(String(gunzipSync(await readToEnd(req)))).toBe('second');
   });
 
-  test('gives the new bytes to a reader that is already listening, and to a peek that waits', async () => {
+  test('gives the new bytes to a reader that is already listening, and to a peek that was made after it', async () => {
     const { req, stream } = await started();
-    const calls = Promise.all([readToEnd(req), peekBody(req), replaceBody(req, 'new')]);
-    stream.end('old');
-    expect((await calls).slice(0, 2).map(String)).toEqual(['new', 'new']);
+    const calls = Promise.all([readToEnd(req), replaceBody(req, 'new'), peekBody(req)]);
+    stream.end('much older');
+    const [read, , peeked] = await calls;
+    expect([read, peeked].map(String)).toEqual(['new', 'new']);
   });
 
-  test('leaves the new body in place after a timeout', async () => {
-    const { req, stream } = await started();
+  test('comes before a later peek when the head and body arrive together', async () => {
+    const { send } = await serve(protocol, (req, res) => {
+      void Promise.all([replaceBody(req, 'new'), peekBody(req)]).then(([, peeked]) => res.end(peeked));
+    });
+    expect((await send({ body: 'old' })).text).toBe('new');
+  });
+
+  test.each([
+    ['a timeout', 'ERR_SOCKPEEK_TIMEOUT', () => ({ timeout: 5 })],
+    ['an abort', 'ABORT_ERR', () => ({ signal: AbortSignal.timeout(5) })],
+  ])('leaves the old body and its headers after %s', async (_, code, options) => {
+    const headers = { 'content-length': '500003', 'content-md5': 'x', 'content-encoding': 'br' };
+    const { req, stream } = await started({ headers });
     stream.write('old');
-    await expect(replaceBody(req, 'new', { timeout: 5 })).rejects.toMatchObject({ code: 'ERR_SOCKPEEK_TIMEOUT' });
+    await expect(replaceBody(req, 'new', options())).rejects.toMatchObject({ code });
+    expectHeaders(req, headers);
+    stream.end('x'.repeat(500_000));
+    expect(String(await readToEnd(req)) === 'old'.padEnd(500_003, 'x')).toBe(true);
+  });
+
+  test('past its limit does not wait for the end of the old body, and keeps none of it', async () => {
+    const { req, stream } = await started();
+    stream.write('older');
+    await replaceBody(req, 'new', { limit: 4 });
+    const read = readToEnd(req);
     stream.end(Buffer.alloc(500_000));
-    expect(String(await readToEnd(req))).toBe('new');
+    expect(String(await read)).toBe('new');
+  });
+
+  test('leaves a connection usable when a large body is replaced and never read', async () => {
+    const { send } = await serve(protocol, (req, res) => void replaceBody(req, 'new').then(() => res.end('ok')));
+    for (let i = 0; i < 2; i++) expect((await send({ body: Buffer.alloc(3_000_000) })).text).toBe('ok');
   });
 
   test('gives UNEXPECTED_EOF when the client leaves before the old body has ended', async () => {
@@ -110,13 +170,37 @@ describe.each(protocols)('replaceBody on %s', (protocol) => {
   });
 });
 
-test('replaceBody drops a digest that comes as a trailer', async () => {
-  const { req, stream } = await arrive(await serve('HTTP/1'), { headers: { trailer: 'Content-Digest' } });
-  stream.addTrailers({ 'Content-Digest': 'x', 'X-Kept': 'yes' });
-  stream.end('old');
-  await replaceBody(req, 'new');
-  expectHeaders(req, { trailer: undefined });
-  expect([req.rawTrailers, { ...req.trailers }]).toEqual([['X-Kept', 'yes'], { 'x-kept': 'yes' }]);
+describe.each([
+  ['within the limit', {}],
+  ['past the limit', { limit: 1 }],
+])('replaceBody drops a digest that trails a body %s', (_, options) => {
+  const trailers = { 'content-digest': 'sha-256=:x:', 'x-kept': 'yes' };
+
+  async function check(req, stream) {
+    stream.write('old');
+    const replaced = replaceBody(req, 'new', options);
+    if (options.limit) await replaced;
+    stream.end();
+    await replaced;
+    expect(String(await readToEnd(req))).toBe('new');
+    expectHeaders(req, { trailer: undefined });
+    expect([req.rawTrailers, Object.entries(req.trailers)]).toEqual([['x-kept', 'yes'], [['x-kept', 'yes']]]);
+  }
+
+  test('on HTTP/1', async () => {
+    const { req, stream } = await arrive(await serve('HTTP/1'), { headers: { trailer: 'Content-Digest' } });
+    stream.addTrailers(trailers);
+    await check(req, stream);
+  });
+
+  test('on HTTP/2', async () => {
+    const { server, address } = await serve('HTTP/2');
+    const session = http2.connect(`http://${address.host}:${address.port}`).on('error', () => {});
+    onTestFinished(() => session.destroy());
+    const stream = session.request({ ':method': 'POST' }, { waitForTrailers: true }).on('error', () => {});
+    stream.on('wantTrailers', () => stream.sendTrailers(trailers));
+    await check((await once(server, 'request'))[0], stream);
+  });
 });
 
 test("replaceBody on a client's response also drops its validators", async () => {
