@@ -66,9 +66,10 @@ export class HeldResponse {
       end: route('end', (args) => this.#end(args)),
     });
     if ('setTrailer' in res) {
-      const setTrailer = res.setTrailer.bind(res);
-      res.setTrailer = (name, value) => {
-        if (this.#state === 'open' || this.#state === 'head') this.trailers.push([name, value as OutgoingHttpHeader]);
+      const http2 = res as { setTrailer(name: string, value: OutgoingHttpHeader): void };
+      const setTrailer = http2.setTrailer.bind(http2);
+      http2.setTrailer = (name, value) => {
+        if (this.#state === 'open' || this.#state === 'head') this.trailers.push([name, value]);
         else setTrailer(name, value);
       };
     }
