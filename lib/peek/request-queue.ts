@@ -4,6 +4,9 @@ import type { Request } from './request.js';
 
 type AnyRequest = Request<unknown>;
 
+/** Not `Infinity`, which V8 would box for every queue. */
+const UNBOUNDED = 0x3fff_ffff;
+
 /**
  * The calls that wait on one stream, in the order they were made. Peeks settle as soon as each can, but every call sees
  * the stream as the discards before it left it. Each request settles exactly once, as it leaves the queue.
@@ -15,7 +18,7 @@ export class RequestQueue {
   #first: AnyRequest | undefined;
   #last: AnyRequest | undefined;
   /** No ready request needs fewer bytes. One that has left can have made it too low, until `serve` has that many. */
-  need = Infinity;
+  need = UNBOUNDED;
   #readyKernelOnly = 0;
   #readyOthers = 0;
   #serving = false;
@@ -39,10 +42,7 @@ export class RequestQueue {
     else this.#last.next = request;
     this.#last = request;
     this.#admit(request);
-    return new Promise((resolve, reject) => {
-      added.resolve = resolve;
-      added.reject = reject;
-    });
+    return new Promise((resolve) => (added.resolve = resolve));
   }
 
   /** Attempts each request that `arrived` bytes may settle. Gives true if requests that had to wait can now go. */
@@ -60,7 +60,7 @@ export class RequestQueue {
       }
     }
     this.#serving = false;
-    this.need = Infinity;
+    this.need = UNBOUNDED;
     const left = this.#ready();
     for (const request of left) this.need = Math.min(this.need, request.need);
     return left.length > 0 && ready.every((request) => request.settled);
@@ -69,7 +69,7 @@ export class RequestQueue {
   /** Gives false if the request had settled. */
   reject(request: AnyRequest, error: unknown): boolean {
     if (!this.#remove(request)) return false;
-    request.reject(error);
+    request.resolve(Promise.reject(error));
     return true;
   }
 
@@ -101,7 +101,7 @@ export class RequestQueue {
       if (previous !== undefined && (!previous.ready || previous.consumes || request.consumes)) return;
       request.ready = true;
       this.#count(request, 1);
-      this.need = previous === undefined ? request.need : Math.min(this.need, request.need);
+      this.need = Math.min(previous === undefined ? UNBOUNDED : this.need, request.need);
     }
   }
 

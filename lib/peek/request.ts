@@ -31,8 +31,8 @@ export abstract class Request<Result> {
   previous: Request<unknown> | undefined = undefined;
   next: Request<unknown> | undefined = undefined;
   deadline: Deadline | undefined = undefined;
-  resolve!: (result: Result) => void;
-  reject!: (error: unknown) => void;
+  /** Rejects when it is given a rejected promise, which spares every waiting call a second function. */
+  resolve!: (result: Result | Promise<never>) => void;
 
   constructor(need: number) {
     this.need = need;

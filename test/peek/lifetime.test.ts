@@ -81,6 +81,8 @@ test('a waiting peek holds no thread', async (context) => {
   context.skip(process.platform !== 'linux', 'threads are counted in /proc');
   const script = `${prelude}
     const threads = () => fs.readdirSync('/proc/self/task').length;
+    // Node starts its own pool on first use.
+    await fs.promises.stat('.');
     const before = threads();
     const pairs = await Promise.all(Array.from({ length: 20 }, pair));
     const peeks = pairs.map(({ socket }) => peek(socket, 1));

@@ -1,10 +1,11 @@
 // Costs are counted in steps and not in time. Each of these would grow with the square of the count.
 import { PassThrough } from 'node:stream';
 import { expect, test } from 'vitest';
-import { discard, peek } from '../../lib/index.js';
+import { discard, peek, unread } from '../../lib/index.js';
 import { Hold } from '../../lib/peek/hold.js';
 import { lookAhead } from '../../lib/peek/look-ahead.js';
 import { Request } from '../../lib/peek/request.js';
+import { readToEnd } from '../support/sockets.js';
 import { text } from './support.js';
 
 const COUNT = 1000;
@@ -44,6 +45,15 @@ test('peeks behind a discard that is aborted go ahead at once', async () => {
   expect(await text(short)).toBe('ab');
   stream.write('c');
   expect(await text(long)).toBe('abc');
+});
+
+test('thousands of chunks that are put back one by one keep their order', async () => {
+  const stream = new PassThrough().end();
+  const bytes = Buffer.from(Array.from({ length: 3500 }, (_, i) => i % 251));
+  for (let i = bytes.length; i > 0; i--) unread(stream, bytes.subarray(i - 1, i));
+  expect(await peek(stream, 3500)).toEqual(bytes);
+  expect(await discard(stream, 10)).toBe(10);
+  expect(await readToEnd(stream)).toEqual(bytes.subarray(10));
 });
 
 test('a search copies little more than it needs of a deep buffer', async () => {

@@ -11,7 +11,9 @@ import { program, root } from '../support/programs.js';
 import { listen, owned, socketPair, turns, until, write } from '../support/sockets.js';
 import { hashInChild, text } from './support.js';
 
-test('a socket that is connected again as soon as it closes can be peeked at again', async () => {
+test('a socket that is connected again as soon as it closes can be peeked at again', async (context) => {
+  // Bytes in the stream's own buffer would outlive the connection.
+  needsAddon(context);
   let count = 0;
   const address = await listen(net.createServer((socket) => socket.on('error', () => {}).write(`hello ${++count}`)));
   const socket = owned(net.connect(address));

@@ -1,5 +1,6 @@
 // Node can neither send urgent data nor shrink a receive buffer, so Python makes the connection and passes one end on.
 import { expect, test } from 'vitest';
+import { needsAddon } from '../support/addon.js';
 import { program, runProgram } from '../support/programs.js';
 
 const python = `
@@ -44,6 +45,7 @@ test.for([
   ['unix', 'ab'],
   ['unix', ''],
 ])('on %s, urgent data after %j hides no byte and no end', async ([kind, head], context) => {
+  needsAddon(context);
   const send = `peer.send(b'${head}'); urgent(); peer.send(b'${'abcdef'.slice(head.length)}')`;
   const body = `console.log(String(await peek(socket, 40)), await discard(socket, 40));`;
   expect(await outcome(context, kind, send, body)).toBe('abcdef 6');

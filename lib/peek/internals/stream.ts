@@ -140,10 +140,19 @@ export function addQuietly(stream: Readable, add: AddChunk, chunk: unknown, enco
   }
 }
 
+/** Fewer free slots than the 1024 at which `read()` removes them. */
+const HEADROOM = 1000;
+
 /** Puts a chunk in front of the buffer. Whoever is reading the stream gets it on a later tick. */
 export function prepend(stream: Readable, chunk: Buffer): void {
   const state = stateOf(stream);
   if (state.flowing === true || stream.listenerCount('readable') > 0) state.needReadable = true;
+  const { buffer } = state;
+  if (Array.isArray(buffer) && state.bufferIndex === 0 && buffer.length > HEADROOM) {
+    // With no free slot in front, Node moves every chunk along for each that is put back.
+    buffer.unshift(...new Array<null>(HEADROOM).fill(null));
+    state.bufferIndex = HEADROOM;
+  }
   buffering(state, () => stream.unshift(chunk));
 }
 
