@@ -7,6 +7,7 @@ import { CallQueue, END, WAIT } from './call-queue.js';
 import { DEFAULT_LIMIT, DEFAULT_SIZE, poolOption } from './options.js';
 import type { ByteSink } from './sinks/to-sink.js';
 import { type Supply, writeAll } from './sinks/write-all.js';
+import { asBytes } from './sources/as-bytes.js';
 import type { Source } from './sources/source.js';
 import { type ByteSource, toSource } from './sources/to-source.js';
 
@@ -22,7 +23,7 @@ function closedBuffer(): Error {
 }
 
 /** A growable queue of bytes in pooled memory. After `close()`, every other method fails with `ERR_SOCKPEEK_CLOSED`. */
-export class PooledBuffer implements Disposable {
+export class PooledBuffer implements Disposable, AsyncIterable<Buffer> {
   readonly #pool: BufferPool;
   readonly #limit: number;
   readonly #queue: ByteQueue;
@@ -88,9 +89,9 @@ export class PooledBuffer implements Disposable {
   async readFrom(source: ByteSource, options?: WaitOptions): Promise<number> {
     this.#open();
     checkWaitOptions(options);
-    if (typeof source === 'string' || isBytes(source)) {
-      return this.#incoming.run(this.#supply, () => this.write(source), options);
-    }
+    if (source === this) throw invalidValue('source', 'is the buffer itself');
+    const whole = typeof source === 'string' ? source : asBytes(source);
+    if (whole !== undefined) return this.#incoming.run(this.#supply, () => this.write(whole), options);
     let adapter: Source | undefined;
     let total = 0;
     const step = (): number | typeof WAIT => {
@@ -115,7 +116,13 @@ export class PooledBuffer implements Disposable {
   async writeTo(sink: ByteSink, options?: WaitOptions): Promise<number> {
     this.#open();
     checkWaitOptions(options);
+    if (sink === this) throw invalidValue('sink', 'is the buffer itself');
     return writeAll(this.#outgoing, this.#supply, sink, options);
+  }
+
+  /** Takes chunks, each the caller's, until the buffer is empty. This makes it a source for a `Reader` or `pipeline`. */
+  async *[Symbol.asyncIterator](): AsyncIterableIterator<Buffer> {
+    while (this.#open().length > 0) yield this.read(DEFAULT_SIZE);
   }
 
   /** Drops the bytes, gives the memory back, and rejects calls that wait. A second call does nothing. */

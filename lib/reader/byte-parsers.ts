@@ -15,9 +15,6 @@ export type SplitFunction<T> = (
   atEnd: boolean,
 ) => { advance: number; token?: T | undefined } | null | undefined;
 
-/** A skip up to this long is buffered, so that a failure consumes nothing. */
-const ATOMIC_DISCARD = 1024 * 1024;
-
 /** The answer of a parser that needs `size` bytes and has fewer. */
 function lacking(cursor: Cursor, size: number): typeof WAIT | typeof END {
   if (!cursor.ended) return WAIT;
@@ -32,8 +29,12 @@ export function orNull<T>(parse: Parser<T | typeof END>): Parser<T | null> {
   };
 }
 
-export function peekParser(cursor: Cursor, size: number): Parser<Buffer> {
-  return () => (cursor.available >= size || cursor.ended ? cursor.queue.copy(Math.min(size, cursor.available)) : WAIT);
+export function peekParser(cursor: Cursor, size: number, min: number): Parser<Buffer> {
+  return () => {
+    if (cursor.available < min && !cursor.ended) return WAIT;
+    cursor.gather(size);
+    return cursor.queue.copy(Math.min(size, cursor.available));
+  };
 }
 
 export function recordParser(cursor: Cursor, size: number, limit: number): Parser<Buffer | typeof END> {
@@ -58,15 +59,16 @@ export function allParser(cursor: Cursor, limit: number): Parser<Buffer> {
   };
 }
 
-export function discardParser(cursor: Cursor, size: number): Parser<number> {
-  let left = size;
+/** A skip of up to `mostHeld` bytes is buffered, so that a failure consumes nothing. */
+export function discardParser(cursor: Cursor, size: number, mostHeld: number): Parser<number> {
+  let skipped = 0;
   return () => {
-    const count = Math.min(left, cursor.available);
-    const done = count === left || cursor.ended;
-    if (!done && size <= ATOMIC_DISCARD) return WAIT;
+    const count = Math.min(size - skipped, cursor.available);
+    const done = skipped + count === size || cursor.ended;
+    if (!done && size <= mostHeld) return WAIT;
     cursor.skip(count);
-    left -= count;
-    return done ? size - left : WAIT;
+    skipped += count;
+    return done ? skipped : WAIT;
   };
 }
 

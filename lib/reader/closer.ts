@@ -17,21 +17,21 @@ export class Closer {
     return this.#done !== undefined;
   }
 
-  /** Only the first call runs `work` and sees its failure. The options end the wait, never the closing. */
-  async close(work: () => Promise<void> | undefined, options: WaitOptions | undefined): Promise<void> {
+  /** Only the first call runs `work`, sees its failure, and runs `last`. The options end the wait, never the closing. */
+  async close(work: () => Promise<void>, options: WaitOptions | undefined, last = ignore): Promise<void> {
     let outcome = this.#done;
     if (outcome === undefined) {
       let finish!: () => void;
       // Set first, because `work` can run code that closes again.
       this.#done = new Promise((resolve) => (finish = resolve));
-      outcome = this.#run(work);
+      outcome = this.#run(work).finally(last);
       outcome.catch(ignore).then(finish, ignore);
     }
     checkWaitOptions(options);
     return within(outcome, options);
   }
 
-  async #run(work: () => Promise<void> | undefined): Promise<void> {
+  async #run(work: () => Promise<void>): Promise<void> {
     const onClose = this.#onClose;
     try {
       await work();

@@ -69,6 +69,20 @@ export class Cursor implements Supply {
     this.interrupt();
   }
 
+  /** Closes this cursor, and the source unless that is another cursor's. */
+  async closeWithSource(): Promise<void> {
+    if (this.closed) return;
+    this.close();
+    if (this.parent !== undefined) return;
+    this.queue.clear();
+    await this.input.source.close();
+  }
+
+  /** See `Source.deferClose`. */
+  deferClose(close: () => Promise<void>): boolean {
+    return this.parent === undefined && !this.closed && this.input.source.deferClose?.(close) === true;
+  }
+
   /** Rejects the calls whose owner is closed. The new stamp stops a loop that is giving out items. */
   interrupt(): void {
     this.queue.restamp();
@@ -128,6 +142,12 @@ export class Cursor implements Supply {
     const status = this.poll();
     if (status === 'bytes') this.input.source.moveTo(this.queue, this.input.size);
     return status !== 'wait';
+  }
+
+  /** Makes up to `size` bytes available from those that the source has given already. */
+  gather(size: number): void {
+    const { source } = this.input;
+    if (source.held > 0 && size > this.queue.length) source.moveTo(this.queue, size - this.queue.length);
   }
 
   /** Runs a parser in its turn. */

@@ -27,6 +27,13 @@ export interface ReadOptions extends WaitOptions {
   limit?: number | undefined;
 }
 
+export interface ReaderPeekOptions extends ReadOptions {
+  /** Settles once this many bytes are there. By default, all that were asked for. */
+  min?: number | undefined;
+}
+
+export interface ReadTextOptions extends ReadOptions, Pick<ReaderOptions, 'encoding' | 'loneCR'> {}
+
 export interface Settings {
   readonly size: number;
   readonly limit: number;

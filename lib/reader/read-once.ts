@@ -3,6 +3,7 @@ import { WAIT } from '../pool/call-queue.js';
 import { PullSource } from '../pool/sources/pull-source.js';
 import { checkBytes } from '../validate.js';
 import type { Cursor } from './cursor.js';
+import { mayGiveUp } from './within.js';
 
 type Count = number | null;
 
@@ -10,8 +11,8 @@ type Count = number | null;
 export async function readOnce(cursor: Cursor, target: Uint8Array, options: WaitOptions | undefined): Promise<Count> {
   const { source, size, calls } = cursor.input;
   // A pull cannot be called off, so a call that may give up must not lend it the caller's memory.
-  const mayGiveUp = options?.signal !== undefined || (options?.timeout ?? Infinity) !== Infinity;
-  const direct = source instanceof PullSource && !mayGiveUp && cursor.parent === undefined && target.length >= size;
+  const direct =
+    source instanceof PullSource && !mayGiveUp(options) && cursor.parent === undefined && target.length >= size;
 
   const step = (): Count | Promise<Count> | typeof WAIT => {
     for (;;) {

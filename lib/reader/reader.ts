@@ -2,9 +2,10 @@ import type { Readable } from 'node:stream';
 import { checkWaitOptions, type WaitOptions } from '../deadline.js';
 import { overLimit, unsupported } from '../errors.js';
 import { type END, WAIT } from '../pool/call-queue.js';
+import { DEFAULT_LIMIT } from '../pool/options.js';
 import type { ByteSink } from '../pool/sinks/to-sink.js';
 import { writeAll } from '../pool/sinks/write-all.js';
-import { type ByteSource, toSource } from '../pool/sources/to-source.js';
+import { type ByteSource, sourceOpener } from '../pool/sources/to-source.js';
 import {
   booleanOption,
   checkBytes,
@@ -29,13 +30,21 @@ import { Closer } from './closer.js';
 import { closedReader, Cursor, type Parser } from './cursor.js';
 import { Input } from './input.js';
 import { Items, type ReaderIterator } from './items.js';
-import { type ReaderOptions, readerSettings, type ReadOptions, type Settings } from './options.js';
+import {
+  type ReaderOptions,
+  type ReaderPeekOptions,
+  readerSettings,
+  type ReadOptions,
+  type ReadTextOptions,
+  type Settings,
+} from './options.js';
 import { readOnce } from './read-once.js';
 import { LineBatches } from './text/line-batches.js';
 import { lineParser } from './text/line-parser.js';
 import { Text } from './text/text.js';
 import { wordParser } from './text/word-parser.js';
 import { chunkStream } from './to-stream.js';
+import { mayGiveUp } from './within.js';
 
 const MAX_COUNT = Number.MAX_SAFE_INTEGER;
 
@@ -55,7 +64,7 @@ export class Reader implements AsyncDisposable, AsyncIterable<Buffer> {
     this.#closer = new Closer(options?.onClose);
     // `take` passes a ready view of its own input.
     const given: unknown = source;
-    this.#use(given instanceof Text ? given : this.#open(source));
+    this.#use(given instanceof Text ? given : this.#opener(source)());
   }
 
   /** The bytes that have been taken from the source and not consumed. Reading that many does not wait. */
@@ -69,14 +78,16 @@ export class Reader implements AsyncDisposable, AsyncIterable<Buffer> {
     return this.#cursor.position;
   }
 
-  /** The next `size` bytes, not consumed; fewer only if the source ends first. */
-  async peek(size: number, options?: ReadOptions): Promise<Buffer> {
+  /** The next bytes, up to `size` and not consumed, once `min` are there; fewer only if the source ends first. */
+  async peek(size: number, options?: ReaderPeekOptions): Promise<Buffer> {
     checkInteger('size', size, 0, MAX_COUNT);
     const limit = this.#limitFor(options);
+    const min = options?.min === undefined ? size : options.min;
+    if (min !== size) checkInteger('options.min', min, 0, size);
     if (size > limit) throw overLimit(`A peek of ${size} bytes`, limit);
     const cursor = this.#cursor;
     if (cursor.available >= size && cursor.free) return cursor.queue.copy(size);
-    return cursor.run(peekParser(cursor, size), options);
+    return cursor.run(peekParser(cursor, size, min), options);
   }
 
   /** Puts a copy of any bytes in front, so that they are read next, also by a call that is waiting. */
@@ -88,18 +99,20 @@ export class Reader implements AsyncDisposable, AsyncIterable<Buffer> {
   }
 
   /**
-   * Skips `size` bytes, fewer only at the end, and gives the count. A skip of over 1 MiB drops bytes as they come; if it
-   * fails, `position` tells how far it got.
+   * Skips `size` bytes, fewer only at the end, and gives the count. A timeout or an abort consumes nothing if the skip
+   * is within `limit` and 16 MiB. A longer one drops bytes as they come; if it fails, `position` tells how far it got.
    */
-  async discard(size: number, options?: WaitOptions): Promise<number> {
+  async discard(size: number, options?: ReadOptions): Promise<number> {
     if (size !== Infinity) checkInteger('size', size, 0, MAX_COUNT);
-    checkWaitOptions(options);
-    return this.#run(discardParser(this.#cursor, size), options);
+    const limit = Math.min(this.#limitFor(options), DEFAULT_LIMIT);
+    const mostHeld = Math.max(this.#settings.size, mayGiveUp(options) ? limit : 0);
+    return this.#run(discardParser(this.#cursor, size, mostHeld), options);
   }
 
   /**
    * Moves bytes to the start of `target` and gives their count, or `null` at the end. It reads the source at most once,
-   * so the count is 0 if the source answers with nothing. `target` is never written to after the call has settled.
+   * so the count is 0 if the source answers with nothing. Without a `timeout` or `signal`, a pull function may be
+   * given `target` itself; only if `close()` rejects the call can the function still have it afterwards.
    */
   async read(target: Uint8Array, options?: WaitOptions): Promise<number | null> {
     checkBytes('target', target);
@@ -133,8 +146,8 @@ export class Reader implements AsyncDisposable, AsyncIterable<Buffer> {
   }
 
   /** The next line without its LF or CRLF, which the last line need not have; `null` at the end. */
-  async readLine(options?: ReadOptions): Promise<string | null> {
-    return this.#run(orNull(lineParser(this.#text, this.#limitFor(options))), options);
+  async readLine(options?: ReadTextOptions): Promise<string | null> {
+    return this.#run(orNull(lineParser(this.#text.with(options), this.#limitFor(options))), options);
   }
 
   /** All that is left, which may be nothing. */
@@ -143,13 +156,13 @@ export class Reader implements AsyncDisposable, AsyncIterable<Buffer> {
   }
 
   /** Lines, as from `readLine`. A kept line can keep up to 16 KiB of its neighbours alive. `timeout` is for each item. */
-  lines(options?: ReadOptions): ReaderIterator<string> {
-    return new Items(this.#cursor, new LineBatches(this.#text, this.#itemLimit(options)), options);
+  lines(options?: ReadTextOptions): ReaderIterator<string> {
+    return new Items(this.#cursor, new LineBatches(this.#text.with(options), this.#itemLimit(options)), options);
   }
 
   /** The runs of text between Unicode white space. */
-  words(options?: ReadOptions): ReaderIterator<string> {
-    return this.#items(wordParser(this.#text, this.#itemLimit(options)), options);
+  words(options?: ReadTextOptions): ReaderIterator<string> {
+    return this.#items(wordParser(this.#text.with(options), this.#itemLimit(options)), options);
   }
 
   /** Records of exactly `size` bytes. A torn last one is `ERR_SOCKPEEK_UNEXPECTED_EOF`. */
@@ -179,14 +192,18 @@ export class Reader implements AsyncDisposable, AsyncIterable<Buffer> {
     return writeAll(this.#cursor.input.calls, this.#cursor, sink, options);
   }
 
-  /** The rest as a `Readable`, which closes this reader when it ends, fails or is destroyed. */
+  /**
+   * The rest as a `Readable`, which closes this reader when it ends, fails or is destroyed. At a clean end, a socket or
+   * other duplex stream stays open for writing, and the reader closes when that does.
+   */
   toStream(): Readable {
     const cursor = this.#cursor;
     cursor.checkOpen();
     const parse = orNull(cursor.parseChunk);
+    const close = async (): Promise<void> => (cursor === this.#cursor ? this.close() : undefined);
     return chunkStream(
       () => cursor.run(parse, undefined),
-      async () => (cursor === this.#cursor ? this.close() : undefined),
+      async (complete) => (complete && cursor.deferClose(close) ? undefined : close()),
     );
   }
 
@@ -211,8 +228,9 @@ export class Reader implements AsyncDisposable, AsyncIterable<Buffer> {
    */
   reset(source: ByteSource): void {
     if (this.#closer.started) throw closedReader();
+    const open = this.#opener(source);
     this.#letGo();
-    this.#use(this.#open(source));
+    this.#use(open());
   }
 
   /**
@@ -231,26 +249,24 @@ export class Reader implements AsyncDisposable, AsyncIterable<Buffer> {
 
   /**
    * Rejects calls that wait, gives the memory back, closes the source, and then runs `onClose`. Later calls only wait
-   * for that. The options end the wait, not the closing.
+   * for that. The options end the wait, not the closing. A socket that was ended gets up to 30 s to send the rest, and a
+   * server's request is drained, so that it can still be answered.
    */
   close(options?: WaitOptions): Promise<void> {
-    return this.#closer.close(() => {
-      const cursor = this.#cursor;
-      if (cursor.closed) return undefined;
-      cursor.close();
-      if (cursor.parent !== undefined) return undefined;
-      cursor.queue.clear();
-      return cursor.input.source.close();
-    }, options);
+    const cursor = this.#cursor;
+    // Last, because it is `onClose` that closes a pull function's device, and so ends its use of a caller's target.
+    const abandon = cursor.parent === undefined ? () => cursor.input.source.abandon() : undefined;
+    return this.#closer.close(() => cursor.closeWithSource(), options, abandon);
   }
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
 
-  #open(source: ByteSource): Text {
+  #opener(source: ByteSource): () => Text {
     const { pool, size } = this.#settings;
-    return new Text(new Cursor(new Input(toSource(source, pool, size), pool, size)), this.#settings);
+    const open = sourceOpener(source, pool, size);
+    return () => new Text(new Cursor(new Input(open(), pool, size)), this.#settings);
   }
 
   #use(text: Text): void {

@@ -1,16 +1,24 @@
 import type { Readable } from 'node:stream';
 import { copyOf } from '../bytes.js';
-import { CallQueue, WAIT } from '../pool/call-queue.js';
+import { sharedPool } from '../pool/buffer-pool.js';
+import { CallQueue, END, WAIT } from '../pool/call-queue.js';
+import { DEFAULT_SIZE } from '../pool/options.js';
 import { type ByteSink, toSink } from '../pool/sinks/to-sink.js';
-import type { ByteSource } from '../pool/sources/to-source.js';
+import { type ByteSource, toSource } from '../pool/sources/to-source.js';
 import { booleanOption, checkOptions } from '../validate.js';
-import { closedReader } from './cursor.js';
-import { Reader } from './reader.js';
+import { closedReader, Cursor } from './cursor.js';
+import { Input } from './input.js';
 import { chunkStream } from './to-stream.js';
 
 export interface TeeOptions {
-  /** With `false`, the sink is never ended or destroyed, as suits `process.stdout` or a shared log. */
+  /** With `false`, the sink is never ended or destroyed, as suits a shared log. That is the default for stdout and stderr. */
   end?: boolean | undefined;
+}
+
+/** `fd` is looked at first, because the getters on `process` open what they give. */
+function isStandardOutput(sink: unknown): boolean {
+  const fd = (sink as { fd?: unknown } | null | undefined)?.fd;
+  return (fd === 1 && sink === process.stdout) || (fd === 2 && sink === process.stderr);
 }
 
 /**
@@ -19,44 +27,43 @@ export interface TeeOptions {
  */
 export function tee(source: ByteSource, sink: ByteSink, options?: TeeOptions): Readable {
   checkOptions(options);
-  const ownsSink = booleanOption('options.end', options?.end, true);
+  const ownsSink = booleanOption('options.end', options?.end, !isStandardOutput(sink));
   const copy = toSink(sink);
-  let reader: Reader;
+  let cursor: Cursor;
   try {
-    reader = new Reader(source);
+    cursor = new Cursor(new Input(toSource(source, sharedPool, DEFAULT_SIZE), sharedPool, DEFAULT_SIZE));
   } catch (error) {
     copy.release();
     throw error;
   }
-  const chunks = reader[Symbol.asyncIterator]();
   const calls = new CallQueue();
-  const owner = { closed: false };
   let complete = false;
-  const until = (state: 'ready' | 'flushed'): Promise<boolean> => calls.run(owner, () => copy[state]() || WAIT);
+  const until = (state: 'ready' | 'flushed'): Promise<boolean> => calls.run(cursor, () => copy[state]() || WAIT);
 
   const next = async (): Promise<Buffer | null> => {
     await until('ready');
-    const result = await chunks.next().catch(async (error: unknown) => {
+    const chunk = await cursor.run(cursor.parseChunk, undefined).catch(async (error: unknown) => {
       // The bytes from before the error get through first.
-      if (!owner.closed) await until('flushed');
+      if (!cursor.closed) await until('flushed');
       throw error;
     });
-    if (owner.closed) return null;
-    if (!result.done) {
-      copy.write(copyOf(result.value));
-      return result.value;
+    if (cursor.closed) return null;
+    if (chunk !== END) {
+      copy.write(copyOf(chunk));
+      return chunk;
     }
     if (ownsSink) copy.end();
     complete = await until('flushed');
     return null;
   };
 
-  const stream = chunkStream(next, (error) => {
-    owner.closed = true;
+  const stream = chunkStream(next, async (ended, error) => {
+    const close = (): Promise<void> => cursor.closeWithSource();
+    const closing = ended && cursor.deferClose(close) ? undefined : close();
     calls.sweep(closedReader);
     if (ownsSink && !complete) copy.abort?.(error ?? undefined);
     copy.release();
-    return reader.close();
+    return closing;
   });
   copy.onReady = () => {
     if (copy.failure === undefined) calls.wake();

@@ -1,10 +1,13 @@
 import type { Readable } from 'node:stream';
 import { builtin } from '../builtin.js';
 
-/** A `Readable` of the chunks that `next` gives until `null`. `close` runs when it is destroyed, as it is at its end. */
+/**
+ * A `Readable` of the chunks that `next` gives until `null`. `close` runs when it is destroyed, as it is at its end;
+ * `complete` tells which.
+ */
 export function chunkStream(
   next: () => Promise<Buffer | null>,
-  close: (error: Error | null) => Promise<void>,
+  close: (complete: boolean, error: Error | null) => Promise<void>,
 ): Readable {
   return new (builtin('node:stream').Readable)({
     // An error drops what a stream has buffered, so this one must not read ahead.
@@ -15,7 +18,7 @@ export function chunkStream(
         .catch((error: Error) => this.destroy(error));
     },
     destroy(error, done) {
-      close(error).then(
+      close(this.readableEnded, error).then(
         () => done(error),
         (closeError: Error) => done(error ?? closeError),
       );

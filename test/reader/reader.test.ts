@@ -11,10 +11,38 @@ test('reads bytes and strings, and a surrogate pair that is cut between strings'
   }
 });
 
+test('reads typed arrays, ArrayBuffers and Blobs as their bytes, and drains a PooledBuffer', async () => {
+  const doubles = Float64Array.of(0, 1.5, -2).subarray(1);
+  const memory = doubles.slice().buffer;
+  const buffer = new PooledBuffer();
+  await buffer.readFrom(doubles);
+  for (const source of [doubles, memory, new DataView(memory), [doubles], [memory], new Blob([doubles]), buffer]) {
+    expect(await new Reader(source).readAll()).toEqual(Buffer.from(memory));
+  }
+  expect(buffer.length).toBe(0);
+  buffer.write('a');
+  for (const call of [buffer.readFrom(buffer), buffer.writeTo(buffer)]) await expect(call).rejects.toThrow(/itself/);
+});
+
+test('discard(Infinity) counts all that was left', async () => {
+  expect(await new Reader(['ab', 'c']).discard(Infinity)).toBe(3);
+});
+
+test('a peek with min shows all that is buffered, past the size of a read', async () => {
+  expect(`${await new Reader('abcdef', { size: 2 }).peek(5, { min: 1 })}`).toBe('abcde');
+});
+
+test('a reset to something that is no source changes nothing', async () => {
+  const reader = new Reader('abc');
+  await reader.peek(1);
+  expect(() => reader.reset(null)).toThrow(TypeError);
+  expect(`${await reader.readAll()}`).toBe('abc');
+});
+
 test('refuses bad arguments, by rejecting where there is a promise', async () => {
   const reader = new Reader('abc');
   const throwing = [
-    ...[undefined, 1, {}, new Uint16Array(1)].map((source) => () => new Reader(source)),
+    ...[undefined, 1, {}, Promise.resolve('')].map((source) => () => new Reader(source)),
     ...[1, { size: 0 }, { limit: -1 }, { pool: {} }, { onClose: 1 }, { encoding: 'hex' }].map(
       (options) => () => new Reader('', options),
     ),
@@ -233,6 +261,14 @@ describe('close', () => {
     await reader[Symbol.asyncDispose]();
     expect(events).toEqual(['source', 'onClose']);
     expect(() => reader.reset('')).toThrow(expect.objectContaining(coded('CLOSED')));
+  });
+
+  test.for([1, 9])('closes a source that is itself a reader, after a peek of %i', async (size) => {
+    const onClose = vi.fn();
+    const reader = new Reader(new Reader('abc', { onClose }));
+    await reader.peek(size);
+    await reader.close();
+    expect(onClose).toHaveBeenCalledTimes(1);
   });
 
   test('runs onClose when closing the source fails, and reports that once', async () => {

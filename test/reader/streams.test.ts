@@ -4,7 +4,7 @@ import http from 'node:http';
 import http2 from 'node:http2';
 import { PassThrough, Readable } from 'node:stream';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { BufferPool, Reader } from '../../lib/index.js';
+import { BufferPool, peek, Reader } from '../../lib/index.js';
 import { listen, readToEnd, socketPair, turns, until } from '../support/sockets.js';
 import { coded, pattern } from '../support/sources.js';
 
@@ -108,6 +108,50 @@ describe('detach', () => {
       await turns();
       expect(`${reader.detach()}|${(await stream.toArray()).join('')}`).toBe(ahead === 1 ? '|body' : 'body|');
     }
+  });
+
+  test.for(streams)("starts a 'readable' listener that is added at once to a stream %s", async ([, make]) => {
+    const stream = await make();
+    const reader = new Reader(stream);
+    await reader.peek(100);
+    await reader.readLine();
+    await turns();
+    reader.detach();
+    await once(stream, 'readable');
+    expect(`${stream.read()}`).toBe('body');
+  });
+
+  test('leaves the high-water mark as it was', async () => {
+    const stream = new PassThrough({ highWaterMark: 4 }).end(pattern(100_000));
+    const reader = new Reader(stream);
+    await reader.peek(90_000);
+    reader.detach();
+    expect([stream.readableHighWaterMark, (await readToEnd(stream)).length]).toEqual([4, 100_000]);
+  });
+
+  test.for([
+    ['before', 'during'],
+    ['before', 'after'],
+    ['during', 'during'],
+    ['during', 'after'],
+  ])('loses nothing if the reader comes %s a peek at the stream, and goes %s it', async ([comes, goes]) => {
+    const { socket, peer } = await socketPair();
+    let reader = comes === 'before' ? new Reader(socket) : undefined;
+    const peeking = peek(socket, 4);
+    reader ??= new Reader(socket);
+    const reading = reader.readFull(2).catch(() => '');
+    peer.write('ab');
+    await turns();
+    if (goes === 'during') reader.detach();
+    peer.end('cdef');
+    expect(`${await peeking}`).toBe('abcd');
+    const first = await reading;
+    if (goes === 'after') {
+      await reader.peek(100);
+      await turns();
+      reader.detach();
+    }
+    expect(`${first}${await readToEnd(socket)}`).toBe('abcdef');
   });
 
   test.for(['detach', 'reset'])('%s rejects a read that waits, and its bytes go back', async (method) => {

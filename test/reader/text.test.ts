@@ -84,6 +84,32 @@ test('text that is not UTF-8 is refused at its line, with the fix, and stays rea
   expect([lines, (await reader.readAll()).toString('latin1')]).toEqual([['one', 'two'], 'café\n']);
 });
 
+test('one call can have an encoding of its own, so a loop can go on past a bad line', async () => {
+  const reader = new Reader(Buffer.from('one\ncafé\ntwo\né à\rb', 'latin1'));
+  const lines = reader.lines();
+  await lines.next();
+  await expect(lines.next()).rejects.toMatchObject(coded('PROTOCOL'));
+  expect([await reader.readLine({ encoding: 'utf8' }), (await lines.next()).value]).toEqual(['caf\ufffd', 'two']);
+  expect((await reader.words({ encoding: 'latin1' }).next()).value).toBe('é');
+  expect(await all(reader.lines({ encoding: 'windows-1252', loneCR: true }))).toEqual(['à', 'b']);
+  await expect(reader.readLine({ encoding: 'hex' })).rejects.toMatchObject(coded('ERR_INVALID_ARG_VALUE'));
+});
+
+test('a mark that one call has read holds for the others', async () => {
+  const reader = new Reader(Buffer.from('\ufeffa\nb\nc', 'utf16le'));
+  const latin1 = { encoding: 'latin1' };
+  expect([await reader.readLine(latin1), await reader.readLine(), await reader.readLine(latin1)].join()).toBe('a,b,c');
+});
+
+test('long text with little ASCII is exact, and a bad byte in it is found at its line', async () => {
+  const lines = Array.from({ length: 2000 }, (_, i) => `\ufeff日本語𝄞é\ufffd${i}`.repeat(i === 7 ? 200 : 1));
+  const good = Buffer.from(`-\n${lines.join('\n')}\n`);
+  const reader = new Reader(Buffer.concat([good, Buffer.from('eda0800a', 'hex'), good]));
+  const seen = [];
+  await expect(reader.lines().forEach((line) => seen.push(line))).rejects.toMatchObject(coded('PROTOCOL'));
+  expect([seen, reader.position]).toEqual([['-', ...lines], good.length]);
+});
+
 test('a lone CR is part of a line, and a torn UTF-16 unit is shown', async () => {
   expect(await all(new Reader('a\rb\r\r\nc\r').lines())).toEqual(['a\rb\r', 'c\r']);
   expect(await all(new Reader(Buffer.from('fffe610062', 'hex')).lines())).toEqual(['a\ufffd']);

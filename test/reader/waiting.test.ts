@@ -39,6 +39,27 @@ describe.for(manualSources)('%s that stalls', ([, make]) => {
     expect(`${await reader.readAll()}`).toBe('abc\n');
   });
 
+  test('a long discard that gives up consumes nothing, unless it is over the limit', async () => {
+    const { source, send } = make();
+    const reader = new Reader(source, { size: 4, limit: 8 });
+    send('abc');
+    await reader.peek(3);
+    await expect(reader.discard(2 ** 22, { timeout: 1, limit: 2 ** 22 })).rejects.toMatchObject(coded('TIMEOUT'));
+    expect(reader.position).toBe(0);
+    await expect(reader.discard(9, { timeout: 1 })).rejects.toMatchObject(coded('TIMEOUT'));
+    expect(reader.position).toBe(3);
+  });
+
+  test('a peek with min gives what has come', async () => {
+    const { source, send } = make();
+    const reader = new Reader(source, { size: 4 });
+    expect(await reader.peek(9, { min: 0 })).toHaveLength(0);
+    const peeking = reader.peek(9, { min: 1 });
+    send('abc');
+    expect(`${await peeking}`).toBe('abc');
+    await expect(reader.peek(1, { min: 2 })).rejects.toMatchObject(coded('ERR_OUT_OF_RANGE'));
+  });
+
   test('close rejects every call that waits, and frees the memory', async () => {
     const { source, send } = make();
     const pool = new BufferPool();
@@ -141,16 +162,17 @@ describe('a pull function', () => {
     expect([reader.position, reader.buffered, large[15]]).toEqual([31, 1, 7]);
   });
 
-  test('that holds the target keeps the read from settling, though not close', async () => {
+  test.for(['answers', 'never answers'])('that holds the target and %s: close rejects the read', async (kind) => {
     let answer;
-    const reader = new Reader(() => new Promise((resolve) => (answer = resolve)), { size: 1 });
     let settled = false;
+    const onClose = async () => {
+      await turns();
+      expect(settled).toBe(false);
+      if (kind === 'answers') answer(1);
+    };
+    const reader = new Reader(() => new Promise((resolve) => (answer = resolve)), { size: 1, onClose });
     const reading = reader.read(Buffer.alloc(8)).finally(() => (settled = true));
-    await reader.close();
-    await turns();
-    expect(settled).toBe(false);
-    answer(1);
-    await expect(reading).rejects.toMatchObject(coded('CLOSED'));
+    await Promise.all([reader.close(), expect(reading).rejects.toMatchObject(coded('CLOSED'))]);
   });
 
   test('is never called twice at once', async () => {

@@ -16,6 +16,7 @@ export class PullSource extends Source {
   readonly #size: number;
   #scratch: Lease | undefined;
   #calling = false;
+  #rejectDirect: ((error: Error) => void) | undefined;
 
   constructor(pull: PullFunction, pool: BufferPool, size: number) {
     super();
@@ -26,14 +27,17 @@ export class PullSource extends Source {
 
   /**
    * Pulls straight into `target`, or gives `undefined` if `poll` must be used. A pull cannot be called off, so the
-   * result settles only when the function has answered, even if the source is closed before that.
+   * result settles only when the function has answered, or on `abandon`.
    */
   pullInto(target: Uint8Array, onBytes: (count: number) => void): Promise<number | null> | undefined {
     if (!this.mayAsk()) return undefined;
     const view = Buffer.isBuffer(target) ? target : Buffer.from(target.buffer, target.byteOffset, target.length);
     const { length } = view;
     const pull = this.#pull;
-    const answer = new Promise<number | null>((resolve) => resolve(pull(view))).then((count) => {
+    const answer = new Promise<number | null>((resolve, reject) => {
+      this.#rejectDirect = reject;
+      Promise.resolve(pull(view)).then(resolve, reject);
+    }).then((count) => {
       if (this.disposed) throw closed('The source was closed');
       if (this.#isCount(count, length)) onBytes(count);
       return count;
@@ -43,6 +47,10 @@ export class PullSource extends Source {
       if (count !== null) this.countAnswer(count);
       return count;
     });
+  }
+
+  override abandon(): void {
+    this.#rejectDirect?.(closed('The source was closed'));
   }
 
   override dispose(): void {

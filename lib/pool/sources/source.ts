@@ -1,8 +1,8 @@
 import { copyOf, copyRange } from '../../bytes.js';
 import { closed, invalidType, invalidValue, protocolError } from '../../errors.js';
-import { isBytes } from '../../validate.js';
 import { type ByteQueue, NO_BYTES } from '../byte-queue.js';
 import { ignore, isThenable } from '../callbacks.js';
+import { asBytes } from './as-bytes.js';
 
 /** `'empty'` is an answer of no bytes, after which the source can be asked again. After `'wait'` comes `onReady`. */
 export type SourceStatus = 'bytes' | 'empty' | 'wait' | 'end';
@@ -118,6 +118,12 @@ export abstract class Source {
     await this.closeSource?.(ended);
   }
 
+  /** Tells whether the source is still being written to, as a socket can be after its end. If so, `close` runs once it is done. */
+  deferClose?(close: () => Promise<void>): boolean;
+
+  /** Stops waiting for an answer that is written straight into a caller's memory. */
+  abandon(): void {}
+
   protected get disposed(): boolean {
     return this.#disposed;
   }
@@ -148,7 +154,9 @@ export abstract class Source {
     if (length === 0) this.#requests += REQUESTS_PER_TURN / EMPTY_ANSWERS_PER_TURN;
     if (this.#emptyAnswers > MAX_EMPTY_ANSWERS) {
       this.#emptyAnswers = 0;
-      throw protocolError(`The source gave no bytes ${MAX_EMPTY_ANSWERS} times in a row, and did not end`);
+      throw protocolError(
+        `The source gave no bytes ${MAX_EMPTY_ANSWERS} times in a row. A pull function ends with null, not 0`,
+      );
     }
   }
 
@@ -182,8 +190,9 @@ export abstract class Source {
       this.#halfPair = cut ? text.slice(-1) : '';
       return this.giveBytes(Buffer.from(cut ? text.slice(0, -1) : text));
     }
-    if (!isBytes(chunk)) throw invalidType('chunk', 'of type string or an instance of Uint8Array', chunk);
-    this.giveBytes(this.#halfPair === '' ? chunk : Buffer.concat([this.#takeHalfPair(), chunk]));
+    const bytes = asBytes(chunk);
+    if (bytes === undefined) throw invalidType('chunk', 'a string, a Buffer, a typed array or an ArrayBuffer', chunk);
+    this.giveBytes(this.#halfPair === '' ? bytes : Buffer.concat([this.#takeHalfPair(), bytes]));
   }
 
   protected giveBytes(chunk: Uint8Array, length = chunk.length): void {

@@ -1,17 +1,20 @@
-import type { Readable } from 'node:stream';
+import type { Duplex, Readable } from 'node:stream';
 import { closed, unexpectedEof } from '../../errors.js';
+// eslint-disable-next-line no-restricted-imports -- Node's private fields are kept there; the file imports nothing.
+import { restoreHighWaterMark } from '../../peek/internals/high-water-mark.js';
 import { ignore } from '../callbacks.js';
+import { closeStream } from './close-stream.js';
 import { EndGuard, isExhausted } from './end-guard.js';
 import { Source } from './source.js';
 
 const EVENTS = ['readable', 'end', 'close'] as const;
 /** `read(n)` raises a lower high-water mark to `n`, so `n` must not follow the amount that is buffered. */
 const MIN_READ = 64 * 1024;
-const CLOSE_CHECK_INTERVAL = 20;
 
 /** Only ever asks for an exact amount, because a `read` for more than is left makes a stream emit `'end'`. */
 export class StreamSource extends Source {
   readonly #stream: Readable;
+  readonly #highWaterMark: number;
   #state: 'released' | 'starting' | 'reading' = 'released';
   #guard: EndGuard | undefined;
   #emitted: { error: unknown } | undefined;
@@ -19,6 +22,7 @@ export class StreamSource extends Source {
   constructor(stream: Readable) {
     super();
     this.#stream = stream;
+    this.#highWaterMark = stream.readableHighWaterMark;
     this.#listen();
   }
 
@@ -53,8 +57,22 @@ export class StreamSource extends Source {
     if (this.#state === 'released') return;
     this.#state = 'released';
     this.#guard?.remove();
-    for (const event of EVENTS) this.#stream.off(event, this.#onEvent);
-    this.#stream.off('error', this.#onError);
+    const stream = this.#stream;
+    for (const event of EVENTS) stream.off(event, this.#onEvent);
+    stream.off('error', this.#onError);
+    restoreHighWaterMark(stream, this.#highWaterMark);
+    // Node notices only on the next tick that the listener has gone, and does not start one that is added before then.
+    process.nextTick(() => {
+      if (stream.destroyed || stream.listenerCount('readable') === 0) return;
+      if (stream.readableLength > 0) stream.emit('readable');
+      else stream.read(0);
+    });
+  }
+
+  override deferClose(close: () => Promise<void>): boolean {
+    if ((this.#stream as Duplex).writable !== true) return false;
+    this.#stream.once('close', () => void close().catch(ignore));
+    return true;
   }
 
   protected request(): void {
@@ -84,9 +102,8 @@ export class StreamSource extends Source {
       this.acknowledgeEnd();
       await new Promise((resolve) => process.nextTick(resolve));
     }
-    stream.destroy();
     this.release();
-    if (stream.destroyed && stream.closed === false) await untilClosed(stream);
+    await closeStream(stream);
   }
 
   #listen(): void {
@@ -118,17 +135,4 @@ export class StreamSource extends Source {
     this.#emitted ??= { error };
     this.onReady();
   };
-}
-
-function untilClosed(stream: Readable): Promise<void> {
-  return new Promise((resolve) => {
-    const done = (): void => {
-      clearInterval(timer);
-      stream.off('close', done);
-      resolve();
-    };
-    // With `emitClose: false` there is no event.
-    const timer = setInterval(() => stream.closed && done(), CLOSE_CHECK_INTERVAL);
-    stream.on('close', done);
-  });
 }

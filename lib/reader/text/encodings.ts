@@ -42,13 +42,29 @@ function utf8SpaceAt(bytes: Buffer, at: number, end: number): number {
   return isSpace(code) ? length : 0;
 }
 
-/** From this length, a check for ASCII and a plain copy beat V8's decoder. */
+/** From this length, the setting up of a faster way than V8's decoder pays. */
 const LONG = 1024;
-let isAscii: ((bytes: Buffer) => boolean) | undefined;
+const SAMPLES = 32;
+let buffers: typeof import('node:buffer') | undefined;
 
-function decodeUtf8(bytes: Buffer, start: number, end: number): string {
-  const ascii = end - start >= LONG && (isAscii ??= builtin('node:buffer').isAscii)(bytes.subarray(start, end));
-  return bytes.toString(ascii ? 'latin1' : 'utf8', start, end);
+/** Judges by a sample whether bytes outside ASCII are common. V8's decoder is slow on those, and only on those. */
+function isDense(bytes: Buffer): boolean {
+  // Odd, so that it does not fall in step with lines of one length.
+  const stride = (bytes.length / SAMPLES) | 1;
+  let count = 0;
+  for (let at = 0; at < bytes.length; at += stride) count += bytes[at]! >> 7;
+  return count >= 2;
+}
+
+/** Decodes long, well-formed text of the kinds that there is a faster way for. */
+function decodeQuickly(bytes: Buffer, start: number, end: number): string | undefined {
+  if (end - start < LONG) return undefined;
+  const { isAscii, isUtf8, transcode } = (buffers ??= builtin('node:buffer'));
+  const view = bytes.subarray(start, end);
+  if (isAscii(view)) return view.toString('latin1');
+  // A Node without ICU has no `transcode`.
+  if (transcode === undefined || !isDense(view) || !isUtf8(view)) return undefined;
+  return transcode(view, 'utf8', 'utf16le').toString('utf16le');
 }
 
 const UTF8: Encoding = {
@@ -56,14 +72,16 @@ const UTF8: Encoding = {
   batches: true,
   unitAt: byteAt,
   spaceAt: utf8SpaceAt,
-  decode: decodeUtf8,
+  decode: (bytes, start, end) => decodeQuickly(bytes, start, end) ?? bytes.toString('utf8', start, end),
 };
 
 /** For text of no stated encoding, where malformed UTF-8 most likely means a code page, which cannot be guessed. */
 export const ASSUMED_UTF8: Encoding = {
   ...UTF8,
   decode(bytes, start, end) {
-    const text = decodeUtf8(bytes, start, end);
+    const wellFormed = decodeQuickly(bytes, start, end);
+    if (wellFormed !== undefined) return wellFormed;
+    const text = bytes.toString('utf8', start, end);
     return text.includes('\ufffd') && !builtin('node:buffer').isUtf8(bytes.subarray(start, end)) ? undefined : text;
   },
 };

@@ -1,20 +1,37 @@
 import { protocolError } from '../../errors.js';
 import { WAIT } from '../../pool/call-queue.js';
+import { booleanOption } from '../../validate.js';
 import type { Cursor } from '../cursor.js';
-import { type Encoding, MARKS } from './encodings.js';
+import { type Encoding, encodingOption, MARKS } from './encodings.js';
 
 /** A cursor's bytes as text. A byte order mark at its start overrides the encoding that was given. */
 export class Text {
   readonly cursor: Cursor;
-  encoding: Encoding;
   /** Whether a CR ends a line by itself. */
   readonly loneCR: boolean;
   readonly #given: Encoding;
+  /** What the mark said, for every view of these bytes. */
+  #marked: { encoding: Encoding | undefined } = { encoding: undefined };
 
   constructor(cursor: Cursor, { encoding, loneCR }: { encoding: Encoding; loneCR: boolean }) {
     this.loneCR = loneCR;
     this.cursor = cursor;
-    this.encoding = this.#given = encoding;
+    this.#given = encoding;
+  }
+
+  get encoding(): Encoding {
+    return this.#marked.encoding ?? this.#given;
+  }
+
+  /** The same bytes, with the options of one call. */
+  with(options: { encoding?: unknown; loneCR?: unknown } | undefined): Text {
+    if (options?.encoding === undefined && options?.loneCR === undefined) return this;
+    const view = new Text(this.cursor, {
+      encoding: options.encoding === undefined ? this.#given : encodingOption(options.encoding),
+      loneCR: booleanOption('options.loneCR', options.loneCR, this.loneCR),
+    });
+    view.#marked = this.#marked;
+    return view;
   }
 
   /** Settles `encoding`, and gives the length of the mark in front, if any. It waits only on bytes that may be one. */
@@ -24,12 +41,12 @@ export class Text {
     for (const { bytes, encoding } of MARKS) {
       if (!bytes.every((byte, i) => i >= available || queue.bytes[queue.start + i] === byte)) continue;
       if (available >= bytes.length) {
-        this.encoding = encoding;
+        this.#marked.encoding = encoding;
         return bytes.length;
       }
       if (!ended) return WAIT;
     }
-    this.encoding = this.#given;
+    this.#marked.encoding = undefined;
     return 0;
   }
 
@@ -40,8 +57,8 @@ export class Text {
     if (text !== undefined) return text;
     const excerpt = JSON.stringify(bytes.toString('utf8', start + from, start + Math.min(to, from + 60)));
     throw protocolError(
-      `The text at byte ${this.cursor.position + from} is not UTF-8: ${excerpt}. Set the "encoding" option to its ` +
-        `encoding, such as 'windows-1252', or to 'utf8' to have malformed bytes replaced`,
+      `The text at byte ${this.cursor.position + from} is not UTF-8: ${excerpt}. Set the "encoding" option, of the ` +
+        `reader or of one call, to its encoding, such as 'windows-1252', or to 'utf8' to have malformed bytes replaced`,
     );
   }
 }
