@@ -1,5 +1,5 @@
 import { appendFileSync, mkdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 
 /** Does one turn of work and gives its measure, such as nanoseconds an operation. */
 export type Side = () => number | Promise<number>;
@@ -7,6 +7,7 @@ export type Side = () => number | Promise<number>;
 export type Target = { atMost: number } | { atLeast: number };
 
 export interface Result {
+  suite: string;
   name: string;
   /** `×` for a ratio. */
   unit: string;
@@ -26,8 +27,12 @@ function quantile(values: number[], q: number): number {
   return sorted[Math.floor(at)]! + (sorted[Math.ceil(at)]! - sorted[Math.floor(at)]!) * (at % 1);
 }
 
-function short(value: number): string {
+export function short(value: number): string {
   return Number(value.toPrecision(3)).toLocaleString('en-US', { maximumFractionDigits: 6 });
+}
+
+export function describe(target: Target): string {
+  return 'atMost' in target ? `at most ${target.atMost}` : `at least ${target.atLeast}`;
 }
 
 export function meets(value: number, target: Target): boolean {
@@ -60,12 +65,12 @@ export function report(name: string, values: number[], unit: string, target?: Ta
   const [low, median, high] = [quantile(values, 0.25), quantile(values, 0.5), quantile(values, 0.75)];
   let line = `    ${name}: ${short(median)}${unit} (quartiles ${short(low)} to ${short(high)})`;
   if (target !== undefined) {
-    const bound = 'atMost' in target ? `at most ${target.atMost}` : `at least ${target.atLeast}`;
-    line += `; target ${bound}: ${meets(median, target) ? 'met' : 'MISSED'}`;
+    line += `; target ${describe(target)}: ${meets(median, target) ? 'met' : 'MISSED'}`;
   }
   console.log(line);
   mkdirSync(join(resultsFile, '..'), { recursive: true });
-  appendFileSync(resultsFile, `${JSON.stringify({ name, unit, median, low, high, target } satisfies Result)}\n`);
+  const result: Result = { suite: basename(process.argv[1]!, '.js'), name, unit, median, low, high, target };
+  appendFileSync(resultsFile, `${JSON.stringify(result)}\n`);
 }
 
 /** Reports `a / b`, turn by turn. */
