@@ -1,0 +1,81 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import ts from 'typescript';
+import { expect, test } from 'vitest';
+import { root } from './support/programs.js';
+
+const pages = [
+  'README.md',
+  'CONTRIBUTING.md',
+  'SECURITY.md',
+  ...readdirSync(join(root, 'docs')).map((name) => `docs/${name}`),
+]
+  .filter((name) => name.endsWith('.md'))
+  .map((name) => ({ name, text: readFileSync(join(root, name), 'utf8') }));
+
+const entry = join(root, 'dist/index.d.ts');
+
+function compile(samples) {
+  const options = {
+    strict: true,
+    noEmit: true,
+    skipLibCheck: true,
+    target: ts.ScriptTarget.ES2022,
+    module: ts.ModuleKind.NodeNext,
+    lib: ['lib.es2023.d.ts', 'lib.esnext.disposable.d.ts'],
+    types: ['node'],
+  };
+  const host = ts.createCompilerHost(options);
+  const { readFile } = host;
+  host.readFile = (path) => samples.get(resolve(path)) ?? readFile(path);
+  return ts.createProgram([entry, ...samples.keys()], options, host);
+}
+
+const slow = { timeout: 300_000 };
+const skipUnderWine = (context) =>
+  context.skip(Boolean(process.env.SOCKPEEK_WINE), 'the types are the same everywhere, and tsc is slow under Wine');
+
+test('every code sample type-checks against the built package', slow, (context) => {
+  skipUnderWine(context);
+  const samples = new Map();
+  for (const { name, text } of pages) {
+    for (const [i, [, code]] of [...text.matchAll(/^ *```(?:ts|js|typescript|javascript)\n(.*?)^ *```/gms)].entries()) {
+      samples.set(resolve(root, `${name}.${i + 1}.ts`), `${code}\nexport {};`);
+    }
+  }
+  const problems = ts
+    .getPreEmitDiagnostics(compile(samples))
+    .map(({ file, messageText }) => `${file?.fileName}: ${ts.flattenDiagnosticMessageText(messageText, ' ')}`);
+  expect(samples.size).toBeGreaterThan(10);
+  expect(problems).toEqual([]);
+});
+
+test('the docs name every export', slow, (context) => {
+  skipUnderWine(context);
+  const program = compile(new Map());
+  const checker = program.getTypeChecker();
+  const names = checker
+    .getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entry)))
+    .map(({ name }) => name);
+  const words = new Set(pages.flatMap(({ text }) => text.match(/\w+/g)));
+  expect(names).toContain('peek');
+  expect(names.filter((name) => !words.has(name))).toEqual([]);
+});
+
+test.for(pages)('every link in $name leads somewhere', ({ name, text }) => {
+  const slug = (heading) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w\- ]/g, '')
+      .replaceAll(' ', '-');
+  const broken = [...text.replace(/```.*?```/gs, '').matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)].filter(
+    ([, path, anchor]) => {
+      const file = path ? join(root, dirname(name), path) : join(root, name);
+      if (!existsSync(file)) return true;
+      return (
+        anchor && ![...readFileSync(file, 'utf8').matchAll(/^#+ (.*)$/gm)].some(([, title]) => slug(title) === anchor)
+      );
+    },
+  );
+  expect(broken.map(([link]) => link)).toEqual([]);
+});
