@@ -40,6 +40,19 @@ export default defineConfig(
   },
   Object.entries(layers).map(([layer, allowed]) => onlyImports([`lib/${layer}/**`], [layer, ...allowed])),
   {
+    files: ['lib/**/*.ts'],
+    ignores: ['lib/peek/internals/**'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: 'MemberExpression > Identifier.property[name=/^_[a-z]/]',
+          message: "Node's private fields belong in lib/peek/internals/.",
+        },
+      ],
+    },
+  },
+  {
     files: ['lib/*.ts'],
     ignores: ['lib/index.ts'],
     rules: { 'no-restricted-imports': ['error', { patterns: [{ regex: '^\\./(\\w+/|index\\.js)' }] }] },
