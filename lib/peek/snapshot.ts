@@ -8,11 +8,22 @@ import { lowestTransportOf, transportOf } from './internals/transport.js';
 import { checkSocket, checkSource, failSocket, failureOf } from './source.js';
 import { copyUnread } from './window.js';
 
+function requireAddon(call: string): void {
+  const status = addonStatus();
+  if (!status.loaded) throw unsupported(`${call}() has to ask the kernel, but ${status.reason}`);
+}
+
+/** True if the socket's next bytes can be in the kernel, where "nothing yet" would be a guess without the addon. */
+function readsFromKernel(socket: Socket): boolean {
+  return !socket.pending && !('encrypted' in socket) && !stateOf(socket).ended && failureOf(socket) === undefined;
+}
+
 /**
  * Copies the bytes that have arrived into `target`, without consuming them. Gives their count, `null` if there are none
  * yet, or 0 if the stream has ended. It does not stop Node reading the socket.
  *
- * Throws the socket's error, or `ERR_SOCKPEEK_CLOSED` if it was destroyed, once there are no bytes to give.
+ * Throws the socket's error, or `ERR_SOCKPEEK_CLOSED` if it was destroyed, once there are no bytes to give. With no
+ * addon, a plain open socket that has buffered nothing gives `ERR_SOCKPEEK_UNSUPPORTED`.
  */
 export function peekSync(socket: Socket, target: Uint8Array): number | null {
   // Only a socket has a transport, which spares the usual case that check.
@@ -36,17 +47,23 @@ export function peekSync(socket: Socket, target: Uint8Array): number | null {
   if (state.ended) return 0;
   const failure = failureOf(socket);
   if (failure !== undefined) throw failure;
+  if (readsFromKernel(socket)) requireAddon('peekSync');
   // Without the kernel, bytes show only once the stream has read them.
   if (!socket.pending) askSource(socket);
   return null;
 }
 
-/** How many bytes a read would get now: those in the socket's own buffer, and those in the kernel unless it is TLS. */
+/**
+ * How many bytes a read would get now: those in the socket's own buffer, and those in the kernel unless it is TLS.
+ * With no addon it throws where `peekSync` does.
+ */
 export function available(socket: Socket): number {
   checkSocket(socket);
   const { length } = checkSource(socket, 'socket');
   const transport = transportOf(socket);
-  return transport === undefined ? length : length + Math.max(transport.addon.queued(transport.descriptor), 0);
+  if (transport !== undefined) return length + Math.max(transport.addon.queued(transport.descriptor), 0);
+  if (length === 0 && readsFromKernel(socket)) requireAddon('available');
+  return length;
 }
 
 /**
@@ -62,8 +79,7 @@ export function probe(socket: Socket): 'idle' | 'data' | 'closed' {
   if (state.ended || failureOf(socket) !== undefined) return 'closed';
   const transport = lowestTransportOf(socket);
   if (transport === undefined) {
-    const status = addonStatus();
-    if (!status.loaded) throw unsupported(`probe() has to ask the kernel, but ${status.reason}`);
+    requireAddon('probe');
     return state.length > 0 ? 'data' : 'idle';
   }
   const condition = transport.addon.inspect(transport.descriptor);

@@ -46,7 +46,7 @@ const waitingCalls = {
 const instantCalls = {
   peekSync: [(socket) => peekSync(socket, new Uint8Array(4)), null, 0, 'abcd'],
   available: [available, 0, 0, 'abcd'],
-  ...(addonExpected && { probe: [(socket) => probe(socket) === 'closed', false, true, 'abcd'] }),
+  probe: [(socket) => probe(socket) === 'closed', false, true, 'abcd'],
   unread: [(socket) => unread(socket, Buffer.from('>')), undefined, 'ERR_SOCKPEEK_CLOSED', '>abcd'],
 };
 
@@ -83,7 +83,7 @@ async function prepare(source, state) {
 }
 
 describe.for(Object.keys(sources))('on a %s', (source) => {
-  const instant = Object.keys(instantCalls).filter((name) => source !== 'stream' || name === 'unread');
+  const instant = source !== 'stream' && addonExpected ? Object.keys(instantCalls) : ['unread'];
 
   describe.for(Object.keys(liveStates))('that is %s', (state) => {
     test.for(Object.keys(waitingCalls))('%s is invisible', async (name) => {

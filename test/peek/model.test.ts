@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { discard, peek, peekInto, peekSync, unread } from '../../lib/index.js';
+import { addonExpected } from '../support/addon.js';
 import { socketPair, turns } from '../support/sockets.js';
 import { tlsPair } from '../support/tls.js';
 
@@ -61,6 +62,7 @@ async function play({ socket, peer }, { steps, ending }, canReset) {
       expect(got >= count && target.subarray(0, got).equals(expected.subarray(0, got))).toBe(true);
     },
     peekSync(count) {
+      if (!addonExpected && socket.readableLength === 0) return;
       const target = Buffer.alloc(count);
       const got = peekSync(socket, target);
       expect(got).not.toBe(0);

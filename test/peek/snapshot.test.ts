@@ -15,16 +15,20 @@ function blockUntil(condition) {
   while (!condition() && Date.now() < deadline) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
 }
 
-test.for(['tcp4', 'unix', 'tls'])('peekSync on %s tells nothing yet, bytes and the end apart', async (kind) => {
-  const { socket, peer } = kind === 'tls' ? await tlsPair() : await socketPair({ kind });
-  const target = Buffer.alloc(8);
-  expect([peekSync(socket, target), available(socket)]).toEqual([null, 0]);
-  peer.end('abc');
-  await until(() => peekSync(socket, target) === 3);
-  expect([target.toString('latin1', 0, 3), available(socket)]).toEqual(['abc', 3]);
-  expect(await text(readToEnd(socket))).toBe('abc');
-  expect([peekSync(socket, target), available(socket)]).toEqual([0, 0]);
-});
+test.for(['tcp4', 'unix', 'tls'])(
+  'peekSync on %s tells nothing yet, bytes and the end apart',
+  async (kind, context) => {
+    if (kind !== 'tls') needsAddon(context);
+    const { socket, peer } = kind === 'tls' ? await tlsPair() : await socketPair({ kind });
+    const target = Buffer.alloc(8);
+    expect([peekSync(socket, target), available(socket)]).toEqual([null, 0]);
+    peer.end('abc');
+    await until(() => peekSync(socket, target) === 3);
+    expect([target.toString('latin1', 0, 3), available(socket)]).toEqual(['abc', 3]);
+    expect(await text(readToEnd(socket))).toBe('abc');
+    expect([peekSync(socket, target), available(socket)]).toEqual([0, 0]);
+  },
+);
 
 test('peekSync and available put the buffer before the kernel', async (context) => {
   needsAddon(context);
@@ -109,13 +113,22 @@ test('probe does not take TLS 1.3 session tickets for a close, nor a close for i
   await until(() => probe(socket) === 'closed');
 });
 
-test('without the addon, probe and kernelOnly give the reason and the remedy', async (context) => {
+test('without the addon, calls that need the kernel give the reason and the remedy', async (context) => {
   context.skip(addonExpected, 'needs the addon to be turned off');
   const { socket } = await socketPair();
   const message = expect.stringContaining('SOCKPEEK_NO_ADDON');
-  expect(() => probe(socket)).toThrow(expect.objectContaining({ code: 'ERR_SOCKPEEK_UNSUPPORTED', message }));
+  for (const call of [probe, available, (socket) => peekSync(socket, Buffer.alloc(1))]) {
+    expect(() => call(socket)).toThrow(expect.objectContaining({ code: 'ERR_SOCKPEEK_UNSUPPORTED', message }));
+  }
   await expect(peek(socket, 1, { kernelOnly: true })).rejects.toMatchObject({
     code: 'ERR_SOCKPEEK_NOT_IN_KERNEL',
     message,
   });
+});
+
+test('peekSync and available see what a peek left, wherever that is', async () => {
+  const { socket, peer } = await socketPair();
+  peer.write('abc');
+  await peek(socket, 3);
+  expect([peekSync(socket, Buffer.alloc(8)), available(socket)]).toEqual([3, 3]);
 });

@@ -15,5 +15,5 @@ export async function sendCut(peer, bytes, cuts) {
 /** Resolves once `count` bytes can be had without waiting. With no addon, Node has to read them first. */
 export function arrived(socket, count) {
   if (!addonExpected) socket.read(0);
-  return until(() => available(socket) >= count);
+  return until(() => (addonExpected ? available(socket) : socket.readableLength) >= count);
 }
