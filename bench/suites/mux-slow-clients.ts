@@ -44,7 +44,7 @@ async function drip(count: number, maxUndecided: number | undefined) {
 
 function reportLatency(name: string, latencies: number[]): void {
   report(`a normal request beside ${name}`, latencies, ' ms');
-  report('the slowest of those', [Math.max(...latencies)], ' ms');
+  report(`the slowest request beside ${name}`, [Math.max(...latencies)], ' ms');
 }
 
 await drip(1000, Infinity);
