@@ -1,4 +1,5 @@
 // What only the splice engine promises, and the ways in which the kernel can get in its way.
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, readlinkSync } from 'node:fs';
@@ -129,6 +130,26 @@ test('notices a reset that follows a half-close', async () => {
   await readToEnd(server);
   client.resetAndDestroy();
   await expect(done).rejects.toMatchObject({ code: 'EPIPE' });
+});
+
+test('notices a reset that is already there when the end is read', async () => {
+  const { client, a, b, server } = await twoPairs();
+  await once(client.end('all'), 'finish');
+  await once(client.resetAndDestroy(), 'close');
+  const done = start(a, b, { idleTimeout: 5000 });
+  expect(await outcome(server)).toEqual({ bytes: Buffer.from('all'), how: 'end' });
+  await expect(done).rejects.toMatchObject({ code: 'EPIPE' });
+});
+
+test("a socket's events do not run in the async context of another relay", async () => {
+  const storage = new AsyncLocalStorage();
+  onTestFinished(() => storage.disable());
+  for (const name of ['first', 'second']) {
+    const { client, a, b } = await twoPairs();
+    storage.run(name, () => void start(a, b));
+    client.end();
+    expect(await new Promise((resolve) => a.on('end', () => resolve(storage.getStore())))).toBe(name);
+  }
 });
 
 test('leaves alone the socket that is given the descriptor of a destroyed one', async () => {

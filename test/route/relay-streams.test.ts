@@ -7,9 +7,10 @@ import { Duplex, duplexPair, PassThrough, Readable } from 'node:stream';
 import tls from 'node:tls';
 import { expect, test } from 'vitest';
 import { relay } from '../../lib/route/relay.js';
-import { listen, owned, readToEnd, socketPair } from '../support/sockets.js';
+import { needsAddon } from '../support/addon.js';
+import { listen, owned, readToEnd, socketPair, write } from '../support/sockets.js';
 import { credentials } from '../support/tls.js';
-import { digest, flood, MIB, ping, start, twoPairs } from './relay-support.js';
+import { digest, flood, MIB, outcome, ping, start, twoPairs } from './relay-support.js';
 
 function memoryPair() {
   const [socket, peer] = duplexPair();
@@ -141,4 +142,42 @@ test('tunnels an HTTP/2 CONNECT', async () => {
   const sent = flood.subarray(0, MIB);
   expect(digest(await readToEnd(request.end(sent)))).toBe(digest(sent));
   expect(await done).toEqual({ aToB: MIB, bToA: MIB });
+});
+
+test.for([
+  ['its connection is lost', ({ transport }) => transport.destroy()],
+  ['its connection is reset', ({ transport }) => transport.resetAndDestroy()],
+  ['the caller destroys it', ({ tunnel }) => tunnel.destroy()],
+])('an HTTP/2 tunnel does not end cleanly when %s', async ([, cut]) => {
+  const proxy = http2.createServer();
+  const transport = owned(net.connect(await listen(proxy)));
+  const session = owned(http2.connect('http://127.0.0.1', { createConnection: () => transport })).on('error', () => {});
+  const request = session.request({ ':method': 'CONNECT', ':authority': 'up:1' }).on('error', () => {});
+  const [tunnel] = await once(proxy, 'stream');
+  tunnel.respond();
+  const { socket, peer } = await socketPair();
+  const done = start(tunnel, socket);
+  await ping(request, peer);
+  const seen = outcome(peer);
+  cut({ transport, tunnel });
+  expect((await seen).how).toBe('ECONNRESET');
+  await expect(done).rejects.toThrow();
+});
+
+test.for([
+  ['a socket', socketPair],
+  ['a stream in memory', memoryPair],
+])('a Unix peer that closes with bytes unread fails a relay to %s', async ([, second], context) => {
+  context.skip(process.platform !== 'linux', 'Only Linux reports that as an error');
+  needsAddon(context);
+  const listener = net.createServer({ pauseOnConnect: true });
+  const a = owned(net.connect(await listen(listener, 'unix')).pause());
+  const [[peer], { socket: b, peer: far }] = await Promise.all([once(listener, 'connection'), second()]);
+  await Promise.all([write(a, 'never read'), write(peer, 'half an answer')]);
+  await once(peer.destroy(), 'close');
+  const done = start(a, b, { idleTimeout: 5000 });
+  const [bytes] = await once(far, 'data');
+  far.on('error', () => {});
+  expect(String(bytes)).toBe('half an answer');
+  await expect(done).rejects.toMatchObject({ code: 'ECONNRESET' });
 });

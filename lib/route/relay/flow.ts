@@ -42,7 +42,9 @@ export class Flow {
     // A stream does not flow while it has one of these, and an async iterator leaves its own behind.
     if (this.source.listenerCount('readable') > 0) this.source.removeAllListeners('readable');
     this.sink.on('drain', this.#onDrain);
-    this.source.on('data', this.#onData).on('end', this.#onEnd).resume();
+    // First in line, since another listener may destroy the stream.
+    this.source.prependListener('end', this.#onEnd);
+    this.source.on('data', this.#onData).resume();
   }
 
   /** Moves no more bytes through the streams. */
@@ -74,5 +76,11 @@ export class Flow {
 
   readonly #onDrain = (): void => void this.source.resume();
 
-  readonly #onEnd = (): void => confirmEnd(this.source, () => this.end());
+  readonly #onEnd = (): void => {
+    // An HTTP/2 stream that is cut off emits 'end' on its way to 'close'.
+    if (this.source.destroyed) return;
+    // A splice finds only real ends, and reports a reset behind one if the error is left on the socket.
+    if (this.spliced !== undefined) this.end();
+    else confirmEnd(this.source, () => this.end());
+  };
 }

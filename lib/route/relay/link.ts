@@ -1,4 +1,6 @@
+import type { AsyncResource } from 'node:async_hooks';
 import { spliceBinding, type NativeSplicer, type Side } from '../../binding-splice.js';
+import { builtin } from '../../builtin.js';
 
 export type OnReport = (side: Side, report: number, errno: number) => void;
 
@@ -6,6 +8,7 @@ const listeners = new Map<number, OnReport>();
 let splicer: NativeSplicer | undefined;
 let nextToken = 0;
 let keepingAlive = 0;
+const NOT_TRACKED = { requireManualDestroy: true };
 
 function openSplicer(): NativeSplicer | undefined {
   const opened = spliceBinding()?.openSplicer((token, ...report) => listeners.get(token)?.(...report));
@@ -16,12 +19,15 @@ function openSplicer(): NativeSplicer | undefined {
 export class Link {
   readonly #splicer: NativeSplicer;
   readonly #token: number;
+  /** The splicer's own async context is that of the first relay, which was on some other connection. */
+  readonly #context: AsyncResource = new (builtin('node:async_hooks').AsyncResource)('sockpeek:relay', NOT_TRACKED);
   #totals: readonly [number, number] | undefined;
   #keepsAlive = false;
 
-  private constructor(splicer: NativeSplicer, token: number) {
+  private constructor(splicer: NativeSplicer, token: number, onReport: OnReport) {
     this.#splicer = splicer;
     this.#token = token;
+    listeners.set(token, (...report) => this.#context.runInAsyncScope(onReport, undefined, ...report));
   }
 
   /** Gives `undefined` if the system refuses, as it does when it is out of descriptors. The next call tries again. */
@@ -29,8 +35,7 @@ export class Link {
     const token = nextToken++;
     splicer ??= openSplicer();
     if (splicer === undefined || splicer.link(token, first, second) < 0) return undefined;
-    listeners.set(token, onReport);
-    return new Link(splicer, token);
+    return new Link(splicer, token, onReport);
   }
 
   start(side: Side): void {
@@ -54,5 +59,6 @@ export class Link {
     this.#totals = [this.moved(0), this.moved(1)];
     this.#splicer.unlink(this.#token);
     listeners.delete(this.#token);
+    this.#context.emitDestroy();
   }
 }

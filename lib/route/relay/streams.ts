@@ -31,17 +31,24 @@ export function afterWrites(stream: Duplex, callback: () => void): void {
   });
 }
 
+/** Takes a socket's pending error. Gives 0 if there is none, or `undefined` where there is no way to ask. */
+function takeError(stream: Duplex): number | undefined {
+  const handle = isSocket(stream) ? lowestHandleOf(stream) : undefined;
+  const addon = handle && binding();
+  // Windows gives no descriptor here, and elsewhere it can be a FIFO's or a terminal's.
+  if (!addon || !(handle.fd >= 0) || addon.locate(handle.fd, isTcp(stream), handle) < 0) return undefined;
+  return addon.takeError(handle.fd);
+}
+
 /**
  * Calls back if the `'end'` that a stream has just emitted is real, and otherwise destroys the stream with its error.
  * When bytes and a reset arrive together, libuv reads the bytes and reports an end, and the error stays on the socket.
  */
 export function confirmEnd(stream: Duplex, callback: () => void): void {
-  if (!isTcp(stream)) return callback();
-  // Windows gives no descriptor here.
-  const { fd } = lowestHandleOf(stream)!;
-  const errno = fd >= 0 ? binding()?.takeError(fd) : undefined;
-  if (errno !== undefined && errno < 0) stream.destroy(systemError(errno, 'read'));
-  // An empty write also finds the error. Behind other writes it could wait for ever, and they will find it themselves.
-  else if (errno === undefined && stream.writable && stream.writableLength === 0) afterWrites(stream, callback);
+  const errno = takeError(stream);
+  if (errno !== undefined && errno < 0) return void stream.destroy(systemError(errno, 'read'));
+  // On TCP an empty write also finds the error. Behind other writes it could wait for ever, and they will find it too.
+  const mustWrite = errno === undefined && isTcp(stream) && stream.writable && stream.writableLength === 0;
+  if (mustWrite) afterWrites(stream, callback);
   else callback();
 }
