@@ -7,10 +7,14 @@
 namespace sockpeek {
 namespace {
 
-// Runs the read filter once, in a kqueue of its own. Gives 1 if it fired, 0 if not, or an error.
-Count RunReadFilter(Socket socket, struct kevent* event) {
-  const int queue = kqueue();
-  if (queue < 0) return -errno;
+#ifdef POLLRDHUP
+constexpr short kPollEnded = POLLHUP | POLLRDHUP;
+#else
+constexpr short kPollEnded = POLLHUP;
+#endif
+
+// Runs the read filter once in an empty kqueue, and closes that. Gives 1 if it fired, 0 if not, or an error.
+Count RunReadFilter(int queue, Socket socket, struct kevent* event) {
   Count result = ChangeReadFilter(queue, socket, EV_ADD);
   if (result == 0) result = TakeEvents(queue, event, 1);
   close(queue);
@@ -23,6 +27,17 @@ bool HasUrgentData(Socket socket) {
   return Syscall([&] { return poll(&request, 1, 0); }) > 0 && (request.revents & (POLLPRI | POLLHUP)) == POLLPRI;
 }
 
+// Needs no descriptor, but on some BSDs misses a FIN behind queued bytes. poll() does not tell an end from an error on
+// these systems, so both are reported and TakeError() decides.
+int InspectByPoll(Socket socket) {
+  pollfd request{Descriptor(socket), POLLIN | kPollEnded, 0};
+  if (const Count result = Syscall([&] { return poll(&request, 1, 0); }); result <= 0) return static_cast<int>(result);
+  if (request.revents & POLLNVAL) return -EBADF;
+  if (HasUrgentData(socket)) return kReadable | kHidden;
+  const bool ended = (request.revents & (kPollEnded | POLLERR)) != 0 || Queued(socket) == 0;
+  return ended ? kReadable | kHungUp | kFailed : kReadable;
+}
+
 }  // namespace
 
 // There is no SO_PEEK_OFF, so the known bytes are copied again.
@@ -30,8 +45,11 @@ Count Peek(Socket socket, uint8_t* target, size_t length, size_t) { return Recv(
 
 // Only EV_EOF shows a FIN behind queued bytes on all of these systems.
 int Inspect(Socket socket) {
+  const int queue = kqueue();
+  // A process that is out of descriptors must not take its healthy sockets for failed ones.
+  if (queue < 0) return InspectByPoll(socket);
   struct kevent event {};
-  if (const Count result = RunReadFilter(socket, &event); result <= 0) return static_cast<int>(result);
+  if (const Count result = RunReadFilter(queue, socket, &event); result <= 0) return static_cast<int>(result);
 
   int condition = kReadable;
   const bool ended = (event.flags & EV_EOF) != 0;
