@@ -236,6 +236,32 @@ describe('a failed send leaves every byte for another child', () => {
     await readyChild(child);
   });
 
+  test('when the child is disconnected and killed with the socket on its way', async () => {
+    const child = await readyChild();
+    await order(child, 'block');
+    const errors = [];
+    child.on('error', (error) => errors.push(error));
+    await failThenResend(CLOSED.code, (socket) => {
+      const sent = sendSocket(child, socket);
+      child.disconnect();
+      child.kill('SIGKILL');
+      return sent;
+    });
+    expect(errors).toEqual([]);
+  });
+
+  test.each(['before', 'after'])('when a worker is told to disconnect just %s the socket is sent', async (when) => {
+    const worker = await readyChild(forkWorker());
+    const exited = once(worker, 'exit');
+    await failThenResend(CLOSED.code, (socket) => {
+      if (when === 'before') worker.disconnect();
+      const sent = sendSocket(worker, socket);
+      if (when === 'after') worker.disconnect();
+      return sent;
+    });
+    expect(await exited).toEqual([0, null]);
+  });
+
   test('when the detail cannot be serialized', async () => {
     const child = await readyChild();
     const detail = {
@@ -280,6 +306,23 @@ test('a socket that closes while it waits rejects, and those behind it go on', a
   second.socket.destroy(new Error('mine'));
   expect(await results).toMatchObject([{ reason: CLOSED }, { reason: { message: 'mine' } }, { status: 'fulfilled' }]);
   await expect(sendSocket(child, third.socket)).rejects.toMatchObject(CLOSED);
+});
+
+test("sockets cross between the application's own", async () => {
+  const child = forkReceiver();
+  const pairs = [];
+  for (let i = 0; i < 20; i++) pairs.push(await socketPair());
+  await order(child, 'twice');
+  const served = pairs.map(async ({ socket, peer }, i) => {
+    if (i % 2 === 0) {
+      child.send('own', socket);
+      expect(String(await readToEnd(peer))).toBe('own');
+    } else {
+      await sendSocket(child, socket, i);
+      expect(await reportTo(peer.end())).toMatchObject({ detail: i });
+    }
+  });
+  await Promise.all(served);
 });
 
 test('a socket sent to two children at once goes to exactly one', async () => {

@@ -34,6 +34,17 @@ export function onPost<Body>(channel: Channel, listener: (body: Body, handle: Ha
 }
 
 /**
+ * Node puts off a `disconnect()` while a handle is unacknowledged. If the child dies meanwhile, Node disconnects again
+ * and emits an `'error'` about its own call. This drops that call for as long as `isUnanswered` says so.
+ */
+export function guardDisconnect(child: Channel & { disconnect(): void }, isUnanswered: () => boolean): void {
+  const disconnect = child.disconnect.bind(child);
+  child.disconnect = () => {
+    if (child.connected || !isUnanswered()) disconnect();
+  };
+}
+
+/**
  * Lends an open socket's handle to a `post`. libuv keeps a bare pointer to it while the write is queued, so a close is
  * put off until `giveBack`.
  */

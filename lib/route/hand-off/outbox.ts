@@ -1,7 +1,7 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { closed } from '../../errors.js';
-import { lendHandle, onPost, post } from '../../peek/internals/ipc.js';
+import { guardDisconnect, lendHandle, onPost, post } from '../../peek/internals/ipc.js';
 import { type Handle, park } from '../../peek/internals/socket.js';
 import type { SocketState, ToChild, ToParent } from './messages.js';
 
@@ -9,6 +9,8 @@ import type { SocketState, ToChild, ToParent } from './messages.js';
 export interface Parcel {
   readonly socket: Socket;
   readonly detail: unknown;
+  /** The child has been told to disconnect, and would drop a socket that it was given now. */
+  childIsLeaving(): boolean;
   /** Closes this process's copy of the socket, and gives what the child needs to carry on. */
   surrender(): SocketState;
   /** Must call `Outbox.withdraw`. May be called again, to no effect. */
@@ -27,6 +29,7 @@ export class Outbox {
   readonly #queue = new Set<Parcel>();
   #offer: { id: number; parcel: Parcel; giveBack: () => void } | undefined;
   #ready = false;
+  #diedWithOffer = false;
   // Another copy of this library may be talking to the same child.
   #nextId = Math.floor(Math.random() * 2 ** 48);
 
@@ -41,6 +44,7 @@ export class Outbox {
     onPost<ToParent>(child, (message) => this.#receive(message));
     // Node emits no 'disconnect' while a handle is unacknowledged.
     child.once('disconnect', () => this.#abandon()).once('exit', () => this.#abandon());
+    guardDisconnect(child, () => this.#offer !== undefined || this.#diedWithOffer);
     this.#post({ act: 'hello' });
   }
 
@@ -125,12 +129,13 @@ export class Outbox {
   /** Either side can have closed without its event having come yet. Settles the parcel if so. */
   #canSend(parcel: Parcel): boolean {
     if (parcel.socket.destroyed) parcel.settle(parcel.socket.errored ?? socketGone());
-    else if (!this.#child.connected) parcel.settle(childGone());
+    else if (!this.#child.connected || parcel.childIsLeaving()) parcel.settle(childGone());
     else return true;
     return false;
   }
 
   #abandon(): void {
+    this.#diedWithOffer ||= this.#offer !== undefined;
     this.#endOffer();
     for (const parcel of this.#unsettled) parcel.settle(childGone());
   }

@@ -60,7 +60,8 @@ export function sendSocket(
       socket.off('close', onClose).destroy();
       return state;
     };
-    const parcel: Parcel = { socket, detail, surrender, settle };
+    const childIsLeaving = (): boolean => (child as Partial<Worker>).exitedAfterDisconnect === true;
+    const parcel: Parcel = { socket, detail, childIsLeaving, surrender, settle };
     const deadline = Deadline.start({ timeout: options?.timeout ?? DEFAULT_TIMEOUT, signal: options?.signal }, settle);
 
     outbox.register(parcel);

@@ -33,7 +33,7 @@ export interface Route<Own extends Matchers = Record<never, never>> {
 export type Target =
   | { kind: 'server'; server: Server }
   | { kind: 'handler'; handler: RouteHandler }
-  | { kind: 'child'; child: ChildProcess }
+  | { kind: 'child'; child: ChildProcess | Worker }
   | { kind: 'upstream'; upstream: Upstream };
 
 type Condition = (sniffed: Sniffed) => boolean;
@@ -101,7 +101,6 @@ function targetOf(name: string, to: unknown): Target {
   if (typeof to === 'object' && to !== null && ('port' in to || 'path' in to)) {
     return { kind: 'upstream', upstream: checkUpstream(name, to) };
   }
-  const child = processOf(to);
-  if (child !== undefined) return { kind: 'child', child };
+  if (processOf(to) !== undefined) return { kind: 'child', child: to as ChildProcess | Worker };
   throw invalidType(name, 'a net.Server, a function, a child with an IPC channel, { host, port } or { path }', to);
 }

@@ -66,8 +66,9 @@ const orders = {
 const [kind = 'digest'] = process.argv.slice(2);
 if (kind !== 'later') orders.receive(kind);
 if (!process.env.DEAF) {
-  process.on('message', (order) => {
-    if (Object.hasOwn(orders, order)) process.send(orders[order]() ?? 'done');
+  process.on('message', (order, socket) => {
+    if (socket) socket.resume().end(order);
+    else if (Object.hasOwn(orders, order)) process.send(orders[order]() ?? 'done');
     else if (!order.filler) process.send({ stray: order });
   });
 }
