@@ -1,7 +1,16 @@
 // Gives a paused socket to code in this process, in the state in which that code would have accepted it.
+import type { EventEmitter } from 'node:events';
 import type { BlockList, Server, Socket } from 'node:net';
 import { builtin } from '../builtin.js';
-import { setHighWaterMark, trackConnections, unpark } from '../peek/internals/servers.js';
+import {
+  assignServer,
+  capOf,
+  SENT_AWAY,
+  setHighWaterMark,
+  trackConnections,
+  unpark,
+} from '../peek/internals/servers.js';
+import { hasLostAddress, isListed } from './peer-address.js';
 
 /** The options of `net.createServer`, as a server keeps them. */
 interface AcceptSettings {
@@ -13,7 +22,7 @@ interface AcceptSettings {
   keepAliveInitialDelay: number;
   highWaterMark: number;
   /** Since Node 22. */
-  blockList?: BlockList;
+  blockList?: BlockList | null;
 }
 
 /** Open connections that were given to each server with a `maxConnections`. */
@@ -28,6 +37,7 @@ export function giveToServer(socket: Socket, server: Server, onThrow: (error: un
   try {
     if (!admits(settings, socket)) return void socket.destroy();
     trackConnections(server);
+    assignServer(socket, server);
     socket.allowHalfOpen = settings.allowHalfOpen;
     socket.setNoDelay(settings.noDelay);
     if (settings.keepAlive) socket.setKeepAlive(true, settings.keepAliveInitialDelay * 1000);
@@ -40,9 +50,9 @@ export function giveToServer(socket: Socket, server: Server, onThrow: (error: un
 }
 
 function admits(server: Server & AcceptSettings, socket: Socket): boolean {
-  if (server.blockList !== undefined && isListed(server.blockList, socket)) return false;
-  const max = server.maxConnections as number | null | undefined;
-  if (max === undefined || max === null) return true;
+  if (server.blockList && (hasLostAddress(socket) || isListed(server.blockList, socket))) return false;
+  const max = capOf(server);
+  if (max === Infinity) return true;
   const count = counts.get(server) ?? 0;
   if (count >= max) {
     const { localAddress, localPort, localFamily, remoteAddress, remotePort, remoteFamily } = socket;
@@ -50,15 +60,12 @@ function admits(server: Server & AcceptSettings, socket: Socket): boolean {
     return false;
   }
   counts.set(server, count + 1);
-  socket.once('close', () => counts.set(server, counts.get(server)! - 1));
+  const leave = (): void => {
+    socket.off('close', leave).off(SENT_AWAY, leave);
+    counts.set(server, counts.get(server)! - 1);
+  };
+  (socket as EventEmitter).on('close', leave).on(SENT_AWAY, leave);
   return true;
-}
-
-/** Whether the socket's peer has an IP address that is on the list. */
-export function isListed(list: BlockList, { remoteAddress, remoteFamily }: Socket): boolean {
-  if (remoteAddress === undefined) return false;
-  const [withoutZone = ''] = remoteAddress.split('%');
-  return list.check(withoutZone, remoteFamily === 'IPv4' ? 'ipv4' : 'ipv6');
 }
 
 /** `call` runs the handler, whose rejection counts as a throw. */

@@ -37,6 +37,9 @@ export interface ConnectionErrorEvents {
   once(event: 'connectionError', listener: ConnectionErrorListener): this;
 }
 
+/** The listeners of every `Failures`. A socket behind two muxes has two, and the inner one reports. */
+const watchers = new WeakSet<object>();
+
 /** Confines each failure to its connection, and reports it. */
 export class Failures {
   readonly #emitter: EventEmitter;
@@ -46,9 +49,11 @@ export class Failures {
   constructor(emitter: EventEmitter) {
     this.#emitter = emitter;
     const close = this.close.bind(this);
-    this.#onError = function (error) {
-      if (this.listenerCount('error') === 1) close(this, 'socket', error);
+    this.#onError = function onError(error) {
+      const listeners = this.listeners('error');
+      if (listeners.at(-1) === onError && listeners.every((one) => watchers.has(one))) close(this, 'socket', error);
     };
+    watchers.add(this.#onError);
   }
 
   /** From now on, an error on the socket that nobody else listens for is reported and not thrown. */

@@ -1,7 +1,8 @@
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import http from 'node:http';
 import net from 'node:net';
-import { expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { createMux } from '../../lib/index.js';
 import { forkChild } from '../support/programs.js';
 import { listen, readToEnd, socketPair, turns, uniquePath, write } from '../support/sockets.js';
@@ -105,6 +106,55 @@ test("a client that resets on a handler with no 'error' listener", async () => {
   await once(client, 'data');
   client.resetAndDestroy();
   await expectOnly({ reason: 'socket', code: 'ECONNRESET' });
+});
+
+test('behind two muxes, the inner one reports it', async () => {
+  const inner = createMux({ routes: [{ to: (socket) => socket.pipe(socket) }] });
+  const { address, failures } = await startMux({ routes: [{ to: inner }] });
+  const client = connect(address, SSH);
+  await once(client, 'data');
+  client.resetAndDestroy();
+  expect(await once(inner, 'connectionError')).toMatchObject([{ code: 'ECONNRESET' }, {}, 'socket']);
+  await turns();
+  expect(failures).toEqual([]);
+});
+
+describe.skipIf(process.platform !== 'linux')('a client whose reset has taken its address away', () => {
+  /** The event loop is held meanwhile, so the bytes and the reset are both there when the mux accepts. */
+  function sendAndReset(address, text) {
+    const script = `const client = net.connect(${JSON.stringify(address)}, () =>
+      client.write(${JSON.stringify(text)}, () => client.resetAndDestroy()))`;
+    execFileSync(process.execPath, ['-e', script]);
+  }
+
+  test("does not pass a server's blockList", async () => {
+    const served = vi.fn();
+    const to = Object.assign(net.createServer(served), { blockList: new net.BlockList() });
+    to.blockList.addAddress('127.0.0.1');
+    const { mux, address } = await startMux({ routes: [{ to }] });
+    sendAndReset(address, SSH);
+    const [socket] = await once(mux, 'connection');
+    await new Promise((resolve) => socket.on('close', resolve));
+    expect(served).not.toHaveBeenCalled();
+  });
+
+  test('is not taken for a direct client, when it may be a trusted proxy', async () => {
+    const to = vi.fn();
+    const { address, nextFailure } = await startMux({ trustedProxies: ['127.0.0.1'], routes: [{ to }] });
+    sendAndReset(address, `PROXY TCP4 192.0.2.7 192.0.2.8 1 2\r\n${SSH}`);
+    expect(await nextFailure()).toMatchObject({ reason: 'proxy-header', code: 'ERR_SOCKPEEK_CLOSED' });
+    expect(to).not.toHaveBeenCalled();
+  });
+
+  test("is not relayed under a header that would give it the mux's own address", async () => {
+    const served = vi.fn((socket) => socket.on('error', () => {}).resume());
+    const to = { ...(await listen(net.createServer(served))), proxyHeader: 1 };
+    const { address, nextFailure } = await startMux({ routes: [{ to }] });
+    sendAndReset(address, SSH);
+    expect(await nextFailure()).toMatchObject({ reason: 'relay', code: 'ERR_SOCKPEEK_CLOSED' });
+    await turns();
+    expect(served).not.toHaveBeenCalled();
+  });
 });
 
 test("an error that the socket's new owner listens for is left to it", async () => {

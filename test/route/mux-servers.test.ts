@@ -12,7 +12,7 @@ import { sha256 } from '../peek/support.js';
 import { program, runProgram } from '../support/programs.js';
 import { listen, owned, readToEnd, turns, write } from '../support/sockets.js';
 import { credentials } from '../support/tls.js';
-import { forkReceiver, forkWorker, reportTo } from './support/children.js';
+import { forkReceiver, forkWorker, order, reportTo } from './support/children.js';
 import { ask, bodyOf, connect, get, http2Body, httpsBody, hungUp, say, SSH, startMux } from './support/mux.js';
 
 async function answer(req, res) {
@@ -122,6 +122,34 @@ test("a server's maxConnections holds", async () => {
   first.resume().end();
   await once(socket, 'close');
   expect(String(await readToEnd(connect(address).end(SSH)))).toBe(SSH);
+});
+
+test('a maxConnections of 0 means what it does to a server that listens', async () => {
+  const to = Object.assign(net.createServer(say('served')), { maxConnections: 0, blockList: null });
+  const isServed = async (address) => {
+    const client = connect(address, SSH);
+    await hungUp(client);
+    return client.bytesRead > 0;
+  };
+  expect(await isServed((await startMux({ routes: [{ to }] })).address)).toBe(await isServed(await listen(to)));
+});
+
+test.each(['net', 'http'])('a socket that a %s server passes on with child.send is no longer counted', async (kind) => {
+  const child = forkReceiver();
+  const servers = [];
+  const passOn = (socket) => (servers.push(socket.server), child.send('passed', socket));
+  const to =
+    kind === 'net' ? net.createServer(passOn) : http.createServer().on('upgrade', (_, socket) => passOn(socket));
+  to.maxConnections = 1;
+  const { mux, address } = await startMux({ routes: [{ to }] });
+  for (let i = 0; i < 2; i++) {
+    const client = connect(address, 'GET / HTTP/1.1\r\nHost: a\r\nConnection: upgrade\r\nUpgrade: a\r\n\r\n');
+    expect(String(await readToEnd(client))).toBe('passed');
+    client.end();
+    await order(child, 'twice');
+  }
+  expect(servers.map((server) => server === to)).toEqual([true, true]);
+  await Promise.all([once(mux.close(), 'close'), once(to.close(), 'close')]);
 });
 
 test("a server's blockList holds", async () => {

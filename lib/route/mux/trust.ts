@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { builtin } from '../../builtin.js';
 import { invalidType, invalidValue } from '../../errors.js';
-import { isListed } from '../deliver.js';
+import { checkAddress, isListed } from '../peer-address.js';
 
 /** Tests a socket's peer against addresses, CIDR ranges and `'unix'`. An IPv4 entry also covers its IPv6-mapped form. */
 export function compileTrust(option: string, entries: unknown): (socket: Socket) => boolean {
@@ -21,6 +21,8 @@ export function compileTrust(option: string, entries: unknown): (socket: Socket)
   }
   const trustsUnix = entries.includes('unix');
 
-  // The local address tells a Unix socket: a TCP socket whose peer has reset has no remote one either.
-  return (socket) => isListed(ranges, socket) || (trustsUnix && socket.localAddress === undefined);
+  return (socket) => {
+    checkAddress(socket);
+    return socket.remoteAddress === undefined ? trustsUnix : isListed(ranges, socket);
+  };
 }

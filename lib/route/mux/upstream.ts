@@ -5,6 +5,7 @@ import { closed, invalidType, invalidValue } from '../../errors.js';
 import { encodeProxyHeader } from '../../sniff/index.js';
 import { checkInteger } from '../../validate.js';
 import { type Failures, ignore } from '../failures.js';
+import { checkAddress } from '../peer-address.js';
 import { relay } from '../relay.js';
 import { checkKeys } from './check-keys.js';
 
@@ -41,15 +42,17 @@ function checkText(name: string, value: unknown): asserts value is string {
 /** Connects to the upstream and relays until both sides are done. Never rejects. */
 export async function relayTo(client: Socket, target: Upstream, timeout: number, failures: Failures): Promise<void> {
   let upstream: Socket | undefined;
-  let reason: 'upstream' | 'relay' = 'upstream';
+  let reason: 'upstream' | 'relay' = 'relay';
   try {
+    const header = target.proxyHeader && headerFor(client, target.proxyHeader);
+    reason = 'upstream';
     // Each end has already chosen how to group its writes; a second delay here only adds latency.
     client.setNoDelay(true).allowHalfOpen = true;
     const address = 'path' in target ? { path: target.path } : { host: target.host, port: target.port };
     // Paused before it connects, so that a banner stays in the kernel.
     upstream = builtin('node:net').connect({ ...address, allowHalfOpen: true, noDelay: true });
     upstream.pause().on('error', ignore);
-    if (target.proxyHeader !== undefined) upstream.write(headerFor(client, target.proxyHeader));
+    if (header !== undefined) upstream.write(header);
     await connected(upstream, client, timeout);
     reason = 'relay';
     await relay(client, upstream, { idleTimeout: target.idleTimeout });
@@ -77,6 +80,8 @@ function connected(upstream: Socket, client: Socket, timeout: number): Promise<v
 }
 
 function headerFor(client: Socket, version: 1 | 2): Buffer {
+  // A header with no address would have the upstream take this process for the client.
+  checkAddress(client);
   const { remoteAddress, remotePort, localAddress, localPort } = client;
   // A client on a Unix socket has no address, but it is no health check either.
   if (remoteAddress === undefined || localAddress === undefined)
