@@ -137,9 +137,12 @@ Socket Locate(napi_env env, napi_value handle, int fd, bool is_tcp) {
   HANDLE os_handle = nullptr;
   if (const int error = uv->fileno(found, &os_handle); error < 0) return error;
   const Socket socket = ToSocket(os_handle, !is_tcp);
+  if (is_tcp) return socket;
   // This fails for a pipe that is only open for writing.
-  const Count queued = is_tcp ? 0 : Queued(socket);
-  return queued < 0 ? queued : socket;
+  if (const Count queued = Queued(socket); queued < 0) return queued;
+  DWORD type = 0;
+  const bool has_messages = GetNamedPipeInfo(os_handle, &type, nullptr, nullptr, nullptr) && (type & PIPE_TYPE_MESSAGE);
+  return has_messages ? socket | kMessagesTag : socket;
 }
 
 }  // namespace sockpeek

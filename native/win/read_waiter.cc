@@ -54,9 +54,15 @@ class ReadWaiter final : public Waiter {
       delete read;
       return error;
     }
+    const bool pending = read->Start();
+    // It found only an empty message. Windows does not promise that it took it, so a wake-up could come round for ever.
+    if (!pending && HasMessages(socket) && Inspect(socket) == 0) {
+      delete read;
+      return kMustPoll;
+    }
     reads_.insert(read);
     watched_.emplace(token, read);
-    if (read->Start()) {
+    if (pending) {
       SetThreadpoolWait(read->wait, read->overlapped.event(), nullptr);
     } else {
       Finish(read);

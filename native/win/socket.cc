@@ -100,16 +100,36 @@ DWORD WithoutWaiting(HANDLE pipe, DWORD* count, Call call) {
   return GetOverlappedResult(pipe, overlapped.get(), count, FALSE) ? ERROR_SUCCESS : GetLastError();
 }
 
-Count Peek(HANDLE pipe, uint8_t* target, size_t length) {
-  DWORD count = 0;
-  const BOOL done = PeekNamedPipe(pipe, target, static_cast<DWORD>(length), &count, nullptr, nullptr);
-  return Outcome(done ? ERROR_SUCCESS : GetLastError(), count);
-}
-
 // A count, 0 at the end, or kNothingYet.
 Count Available(HANDLE pipe) {
   DWORD count = 0;
   const BOOL done = PeekNamedPipe(pipe, nullptr, 0, nullptr, &count, nullptr);
+  return Outcome(done ? ERROR_SUCCESS : GetLastError(), count);
+}
+
+// PeekNamedPipe() shows only the first message, so an empty one hides the bytes or the end behind it. It is nothing to
+// Node, and a read of no bytes can take nothing else. The bound is for a system where that read takes nothing at all.
+void SkipEmptyMessages(HANDLE pipe) {
+  constexpr int kMost = 64;
+  char nothing = 0;
+  const auto skip = [&](OVERLAPPED* overlapped) { return ReadFile(pipe, &nothing, 0, nullptr, overlapped); };
+  for (int i = 0; i < kMost; i++) {
+    DWORD length = 0;
+    if (!PeekNamedPipe(pipe, nullptr, 0, nullptr, nullptr, &length) || length > 0) return;
+    if (WithoutWaiting(pipe, &length, skip) != ERROR_SUCCESS) return;
+  }
+}
+
+Count Peek(HANDLE pipe, uint8_t* target, size_t length) {
+  // PeekNamedPipe() allocates as much as it is asked for, however little is queued.
+  constexpr size_t kSmall = 64 * 1024;
+  if (length > kSmall) {
+    const Count available = Available(pipe);
+    if (available <= 0) return available;
+    length = std::min(length, static_cast<size_t>(available));
+  }
+  DWORD count = 0;
+  const BOOL done = PeekNamedPipe(pipe, target, static_cast<DWORD>(length), &count, nullptr, nullptr);
   return Outcome(done ? ERROR_SUCCESS : GetLastError(), count);
 }
 
@@ -142,6 +162,7 @@ int Inspect(HANDLE pipe) {
 }  // namespace
 
 Count Peek(Socket socket, uint8_t* target, size_t length, size_t) {
+  if (HasMessages(socket)) pipe::SkipEmptyMessages(ToHandle(socket));
   if (IsPipe(socket)) return pipe::Peek(ToHandle(socket), target, length);
   return tcp::Recv(ToWinsock(socket), target, length, MSG_PEEK);
 }
@@ -158,6 +179,7 @@ Count Queued(Socket socket) {
 }
 
 int Inspect(Socket socket) {
+  if (HasMessages(socket)) pipe::SkipEmptyMessages(ToHandle(socket));
   return IsPipe(socket) ? pipe::Inspect(ToHandle(socket)) : tcp::Inspect(ToWinsock(socket));
 }
 

@@ -10,9 +10,12 @@ namespace sockpeek {
 
 // Only the low 32 bits of a handle are significant.
 constexpr Socket kPipeTag = Socket{1} << 32;
+// Added for a message-type pipe. Node reads it as bytes, but it is still peeked at one message at a time.
+constexpr Socket kMessagesTag = Socket{1} << 33;
 
 inline Socket ToSocket(HANDLE handle, bool is_pipe) { return HandleToULong(handle) | (is_pipe ? kPipeTag : 0); }
 inline bool IsPipe(Socket socket) { return (socket & kPipeTag) != 0; }
+inline bool HasMessages(Socket socket) { return (socket & kMessagesTag) != 0; }
 inline HANDLE ToHandle(Socket socket) { return ULongToHandle(static_cast<ULONG>(socket)); }
 inline SOCKET ToWinsock(Socket socket) { return static_cast<ULONG>(socket); }
 
