@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { runProgram } from '../support/programs.js';
 
-test('the log-bodies example logs both bodies, and the parser and the client still get theirs', async () => {
+test('the log-bodies example logs both bodies, and the parser and the client still get theirs', async (context) => {
+  context.skip(Boolean(process.env.SOCKPEEK_WINE), 'fetch cannot connect under Wine');
   const { code, stdout } = await runProgram(process.execPath, ['out/examples/log-bodies.js']);
   expect(stdout.trim().split(/\r?\n/)).toEqual([
     '> POST /greet {"name":"Ada"}',
