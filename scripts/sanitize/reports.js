@@ -14,15 +14,24 @@ function symbolize(report) {
 }
 
 /**
- * What the sanitizers logged in a folder. Every error counts. A leak counts if an addon of ours is on its stack, since
- * Node and the clients that the tests run leave memory of their own at exit.
+ * A leak of memory that an addon of ours asked for, itself or through one call into Node-API or libstdc++. Deeper than
+ * that it is V8's: LeakSanitizer does not scan the JavaScript heap, so whatever only that heap points to looks lost.
+ * @param {string} block
+ */
+function isOurLeak(block) {
+  const callers = block.split('\n').filter((line) => /^\s+#[1-3] /.test(line));
+  return /^(Direct|Indirect) leak/m.test(block) && callers.some((line) => line.search(OUR_FRAME) >= 0);
+}
+
+/**
+ * What the sanitizers logged in a folder: every error, and our leaks.
  * @param {string} folder
  */
 export function reportsIn(folder) {
   const reports = readdirSync(folder).flatMap((name) => {
     const log = readFileSync(join(folder, name), 'utf8');
     if (/ERROR: AddressSanitizer|runtime error:|CHECK failed|encountered a fatal error/.test(log)) return [log];
-    return log.split('\n\n').filter((block) => /^(Direct|Indirect) leak/m.test(block) && block.search(OUR_FRAME) >= 0);
+    return log.split('\n\n').filter(isOurLeak);
   });
   return reports.map(symbolize);
 }

@@ -9,7 +9,7 @@ import { text as bodyOf } from 'node:stream/consumers';
 import tls from 'node:tls';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { peek } from '../../lib/index.js';
-import { program, runProgram } from '../support/programs.js';
+import { program, runProgram, uploadWithCurl } from '../support/programs.js';
 import { listen, owned, readToEnd } from '../support/sockets.js';
 import { credentials } from '../support/tls.js';
 import { sha256 } from './support.js';
@@ -80,12 +80,9 @@ test.for([
   ['http2', 'PRI', ['--http2-prior-knowledge']],
   ['https', '\x16\x03\x01', ['--insecure']],
 ])('curl is served by %s after a peek', async ([kind, head, flags], context) => {
-  const curl = program(context, 'curl');
   const { address, heads } = await inFrontOf(kinds[kind][0]());
   const url = `${kind === 'https' ? 'https' : 'http'}://127.0.0.1:${address.port}/`;
-  const { stdout } = await runProgram(curl, ['-sS', '--noproxy', '*', ...flags, '--data-binary', '@-', url], {
-    input: upload,
-  });
+  const { stdout } = await uploadWithCurl(context, url, flags, upload);
   expect([stdout, heads]).toEqual([sha256(upload), [head]]);
 });
 

@@ -9,7 +9,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { createMux } from '../../lib/index.js';
 import { sha256 } from '../peek/support.js';
-import { program, runProgram } from '../support/programs.js';
+import { uploadWithCurl } from '../support/programs.js';
 import { listen, owned, readToEnd, turns, write } from '../support/sockets.js';
 import { credentials } from '../support/tls.js';
 import { forkReceiver, forkWorker, order, reportTo } from './support/children.js';
@@ -40,8 +40,7 @@ test.for([
 ])('curl uploads over %s with %s', async ([scheme, flag, expected], context) => {
   const { address, failures } = await startMux({ routes: webRoutes() });
   const input = randomBytes(1 << 20);
-  const args = ['-sSk', '--noproxy', '*', flag, '--data-binary', '@-', `${scheme}://127.0.0.1:${address.port}/`];
-  const result = await runProgram(program(context, 'curl'), args, { input });
+  const result = await uploadWithCurl(context, `${scheme}://127.0.0.1:${address.port}/`, ['-k', flag], input);
   expect(result).toMatchObject({ stdout: `${expected} ${sha256(input)}`, stderr: '' });
   expect(failures).toEqual([]);
 });

@@ -30,6 +30,12 @@ export function runProgram(path, args, { input = '', ...options } = {}) {
   });
 }
 
+/** Sends `input` as a request's body. curl hangs at start-up if AddressSanitizer is preloaded into it. */
+export function uploadWithCurl(context, url, flags, input) {
+  const args = ['-sS', '--noproxy', '*', ...flags, '--data-binary', '@-', url];
+  return runProgram(program(context, 'curl'), args, { input, env: { ...process.env, LD_PRELOAD: undefined } });
+}
+
 /** Runs an ES module in a new Node process, where `'sockpeek'` is the built package. */
 export function runScript(source, { flags = [], ...options } = {}) {
   return runProgram(process.execPath, [...flags, '--input-type=module', '-e', source], options);
