@@ -200,7 +200,8 @@ test('an upstream that never answers', async (context) => {
   await expectOnly({ reason: 'upstream', code: 'ERR_SOCKPEEK_TIMEOUT' });
 });
 
-test('an upstream that is killed in mid-stream', async () => {
+test('an upstream that is killed in mid-stream', async (context) => {
+  context.skip(Boolean(process.env.SOCKPEEK_WINE), "Wine does not always close a killed process's sockets");
   const { child, upstream } = await forkUpstream('talk');
   const { address, expectOnly } = await muxTo(upstream);
   const client = connect(address, SSH);
@@ -226,7 +227,8 @@ test('a child that is killed in mid-stream, and a client that comes after', asyn
   const client = connect(address, SSH);
   await once(client, 'data');
   child.kill('SIGKILL');
-  await Promise.all([hungUp(client), once(child, 'exit')]);
+  // Wine does not always close a killed process's sockets.
+  await Promise.all([process.env.SOCKPEEK_WINE || hungUp(client), once(child, 'exit')]);
   await hungUp(connect(address, SSH));
   await expectOnly({ reason: 'child', code: 'ERR_SOCKPEEK_CLOSED' });
 });

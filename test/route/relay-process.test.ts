@@ -111,7 +111,8 @@ describe.each(addonExpected ? ['', '1'] : ['1'])('with SOCKPEEK_NO_ADDON=%j', (o
   });
 });
 
-test('a peer that is killed in mid-stream resets the other side', async () => {
+test('a peer that is killed in mid-stream resets the other side', async (context) => {
+  context.skip(Boolean(process.env.SOCKPEEK_WINE), "Wine does not always close a killed process's sockets");
   const listener = net.createServer({ pauseOnConnect: true });
   const script = `require('node:net').connect(${JSON.stringify(await listen(listener))}).once('data', () => console.log()).resume()`;
   const child = spawn(process.execPath, ['-e', script], { stdio: ['ignore', 'pipe', 'inherit'] });
