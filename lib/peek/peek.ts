@@ -2,12 +2,12 @@ import type { Readable } from 'node:stream';
 import { allocate, copyOf } from '../bytes.js';
 import { invalidValue } from '../errors.js';
 import { checkBytes, checkInteger } from '../validate.js';
+import { peekAtOnce } from './at-once.js';
 import { Hold } from './hold.js';
-import type { StreamState } from './internals/stream.js';
-import { transportOf, type Transport } from './internals/transport.js';
+import type { Transport } from './internals/transport.js';
 import { checkPeekOptions, MAX_SIZE, Request, type PeekOptions } from './request.js';
 import { checkSource } from './source.js';
-import { copyUnread, counted, scratch, SCRATCH_SIZE } from './window.js';
+import { copyUnread, scratch, SCRATCH_SIZE } from './window.js';
 
 export interface PeekSizeOptions extends PeekOptions {
   /** Resolve once this many bytes are there. By default, as many as were asked for. */
@@ -20,16 +20,6 @@ function checkMin(options: PeekSizeOptions | undefined, size: number): number {
   if (min === undefined) return size;
   checkInteger('options.min', min, 0, size);
   return min;
-}
-
-/** Most peeks find their bytes queued, and need one system call and no hold. Gives their count, or 0 if that failed. */
-function peekAtOnce(source: Readable, state: StreamState, target: Uint8Array, size: number, min: number): number {
-  const transport = transportOf(source);
-  if (transport === undefined || size === 0 || state.length > 0 || Hold.existing(source)?.idle === false) return 0;
-  const count = counted(source, transport.addon.peekRange(transport.descriptor, target, 0, size, 0));
-  if (count === 0 || count < min) return 0;
-  if (transport.reading && transport.holder === undefined) Hold.of(source).linger();
-  return count;
 }
 
 class PeekRequest extends Request<Buffer> {

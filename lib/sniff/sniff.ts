@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
 import { checkTimeout } from '../deadline.js';
 import { SockpeekError } from '../errors.js';
+import { glance } from '../peek/at-once.js';
 import { lookAhead } from '../peek/look-ahead.js';
 import { matcherList } from './matchers.js';
 import { openingOptions } from './opening.js';
@@ -23,6 +24,10 @@ export async function sniff<Own extends Matchers = Record<never, never>>(
 ): Promise<Sniffed<Own>> {
   const settings = openingOptions(options, DEFAULT_LIMIT);
   const matchers = options?.matchers === undefined ? undefined : matcherList(options.matchers);
+  const queued = matchers === undefined ? glance(source, settings.limit, settings) : undefined;
+  const verdict = queued && new Sniffer(settings.limit, undefined).inspect(queued, false);
+  if (typeof verdict === 'object') return verdict as Sniffed<Own>;
+
   let sniffer: Sniffer | undefined;
   const inspect = (bytes: Buffer, ended: boolean, seen: number) => {
     if (sniffer === undefined || seen === 0) sniffer = new Sniffer(settings.limit, matchers);
