@@ -32,8 +32,18 @@ function usageOf(child: ChildProcess): Promise<Usage> {
   return nextMessage(child);
 }
 
+/** Two processes that run the same server differ by several percent for as long as they live. */
+const PROCESSES = 3;
+
 /** Loads each of the fronts that `module` gives to `serve`, in turns. Gives the server's CPU microseconds a request. */
 export async function compareServers<Name extends string>(module: URL, fronts: Name[], load: Load, turns = 21) {
+  const rounds: Record<Name, number[]>[] = [];
+  while (rounds.length < PROCESSES) rounds.push(await compareOnce(module, fronts, load, Math.ceil(turns / PROCESSES)));
+  const joined = fronts.map((name) => [name, rounds.flatMap((round) => round[name])]);
+  return Object.fromEntries(joined) as Record<Name, number[]>;
+}
+
+async function compareOnce<Name extends string>(module: URL, fronts: Name[], load: Load, turns: number) {
   const children = fronts.map((name) => start(module, [name, load.protocol]));
   try {
     const ports = await Promise.all(children.map(nextMessage<number>));
