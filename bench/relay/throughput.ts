@@ -31,7 +31,7 @@ export async function compareThroughput(): Promise<void> {
       nginx: await side(nginx),
       pipe: await side((upstream) => nodeProxy('pipe', upstream)),
     },
-    { turns: 5, unit: 'CPU ms a GB' },
+    { turns: 15, unit: 'CPU ms a GB' },
   );
   reportRatio('relay, CPU a GB against HAProxy with splice', samples.relay, samples.HAProxy, { atMost: 0.6 });
   reportRatio(
