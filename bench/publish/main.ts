@@ -1,5 +1,4 @@
-// Writes the newest of each recorded result into docs/performance.md, and draws its chart. Arguments name further files
-// of results, such as the one that a run under Wine leaves.
+// Writes the newest of each recorded result into docs/performance.md, and draws its chart.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, meets, resultsFile, short, type Result } from '../support/compare.js';
@@ -12,7 +11,7 @@ function row({ suite, name, unit, median, low, high, target }: Result): string {
   return `| \`${suite}\` | ${name} | ${short(median)}${unit} | ${short(low)} to ${short(high)} | ${verdict} |`;
 }
 
-const lines = [resultsFile, ...process.argv.slice(2)].flatMap((file) => readFileSync(file, 'utf8').trim().split('\n'));
+const lines = readFileSync(resultsFile, 'utf8').trim().split('\n');
 const recorded = lines.map((line) => JSON.parse(line) as Result);
 const results = [...new Map(recorded.map((result) => [result.name, result])).values()];
 
