@@ -14,6 +14,8 @@ const prebuild = (tag = libc) => `prebuilds/${platform}/sockpeek${tag && `.${tag
 function installed(files = []) {
   const cwd = realpathSync(mkdtempSync(join(tmpdir(), 'sockpeek-')));
   onTestFinished(() => rmSync(cwd, { recursive: true, force: true }));
+  // Without it Node looks in the folders above, which the permission model forbids.
+  writeFileSync(join(cwd, 'package.json'), '{}');
   const folder = join(cwd, 'node_modules/sockpeek');
   for (const file of ['package.json', 'dist/index.js']) cpSync(join(root, file), join(folder, file));
   cpSync(join(root, 'node_modules/node-gyp-build'), join(cwd, 'node_modules/node-gyp-build'), { recursive: true });

@@ -277,6 +277,8 @@ describe('a failed send leaves every byte for another child', () => {
     const args = ['-c', 'ulimit -n 100 && exec "$0" "$1"', process.execPath, fileURLToPath(receiverUrl)];
     const child = spawn(program(context, 'sh'), args, { stdio: ['ignore', 'inherit', 'inherit', 'ipc'] });
     onTestFinished(() => void child.kill());
+    // Twice, because a Node that has just started can be about to close a descriptor of its own.
+    await order(child, 'hoard');
     expect(await order(child, 'hoard')).toBe('EMFILE');
     await failThenResend(CLOSED.code, (socket) => sendSocket(child, socket));
     await order(child, 'release');
