@@ -4,6 +4,7 @@
 #include "exports.h"
 #include "glue.h"
 #include "pipe.h"
+#include "service_glue.h"
 
 namespace sockpeek {
 namespace {
@@ -93,28 +94,7 @@ Napi::Value JsClose(const Napi::CallbackInfo& info) {
   return {};
 }
 
-Napi::Value JsKeepAlive(const Napi::CallbackInfo& info) {
-  bool keep = false;
-  if (ReadArguments(info, &keep)) Self(info)->KeepAlive(keep);
-  return {};
-}
-
-Napi::Value JsOpenPipes(const Napi::CallbackInfo& info) {
-  const Napi::Env env = info.Env();
-  napi_valuetype type = napi_undefined;
-  napi_value object = nullptr;
-  napi_typeof(env, info[0], &type);
-  if (!Expect(env, type == napi_function, "Expected a function") || napi_create_object(env, &object) != napi_ok) {
-    return {};
-  }
-
-  auto* bridge = new PipeBridge(env, info[0]);
-  Pipes* pipes = nullptr;
-  if (const int error = Pipes::Open(env, bridge, &pipes); error < 0) {
-    delete bridge;
-    return Number(env, error);
-  }
-  // No JavaScript runs once the environment's cleanup has begun, so these never see a freed table.
+void ExportMethods(napi_env env, napi_value object, Pipes* pipes) {
   Export<JsCreate>(env, object, "create", pipes);
   Export<JsAsk<&Pipes::Accept>>(env, object, "accept", pipes);
   Export<JsConnect>(env, object, "connect", pipes);
@@ -126,12 +106,12 @@ Napi::Value JsOpenPipes(const Napi::CallbackInfo& info) {
   Export<JsTransfer<&Pipes::Write>>(env, object, "write", pipes);
   Export<JsAsk<&Pipes::FinishWrite>>(env, object, "finishWrite", pipes);
   Export<JsClose>(env, object, "close", pipes);
-  Export<JsKeepAlive>(env, object, "keepAlive", pipes);
-  return {env, object};
 }
 
 }  // namespace
 
-void ExportPipes(Napi::Env env, Napi::Object exports) { Export<JsOpenPipes>(env, exports, "openPipes"); }
+void ExportPipes(Napi::Env env, Napi::Object exports) {
+  Export<JsOpen<Pipes, PipeBridge, ExportMethods>>(env, exports, "openPipes");
+}
 
 }  // namespace sockpeek

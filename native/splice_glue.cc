@@ -1,6 +1,7 @@
 // splice.h for JavaScript. lib/binding-splice.ts has the signatures.
 #include "exports.h"
 #include "glue.h"
+#include "service_glue.h"
 #include "splice.h"
 
 namespace sockpeek {
@@ -48,44 +49,23 @@ Napi::Value JsUnlink(const Napi::CallbackInfo& info) {
   return {};
 }
 
-Napi::Value JsKeepAlive(const Napi::CallbackInfo& info) {
-  bool keep = false;
-  if (ReadArguments(info, &keep)) Self(info)->KeepAlive(keep);
-  return {};
-}
-
 Napi::Value JsUndelivered(const Napi::CallbackInfo& info) {
   Socket socket = -1;
   if (!ReadArguments(info, &socket)) return {};
   return Number(info.Env(), Undelivered(socket));
 }
 
-Napi::Value JsOpenSplicer(const Napi::CallbackInfo& info) {
-  const Napi::Env env = info.Env();
-  napi_valuetype type = napi_undefined;
-  napi_typeof(env, info[0], &type);
-  if (!Expect(env, type == napi_function, "Expected a function")) return {};
-  napi_value methods = nullptr;
-  if (napi_create_object(env, &methods) != napi_ok) return {};
-
-  auto* reporter = new Reporter(env, info[0]);
-  Splicer* splicer = nullptr;
-  if (const int error = Splicer::Open(env, reporter, &splicer); error < 0) {
-    delete reporter;
-    return Number(env, error);
-  }
-  Export<JsLink>(env, methods, "link", splicer);
-  Export<JsStart>(env, methods, "start", splicer);
-  Export<JsMoved>(env, methods, "moved", splicer);
-  Export<JsUnlink>(env, methods, "unlink", splicer);
-  Export<JsKeepAlive>(env, methods, "keepAlive", splicer);
-  return {env, methods};
+void ExportMethods(napi_env env, napi_value object, Splicer* splicer) {
+  Export<JsLink>(env, object, "link", splicer);
+  Export<JsStart>(env, object, "start", splicer);
+  Export<JsMoved>(env, object, "moved", splicer);
+  Export<JsUnlink>(env, object, "unlink", splicer);
 }
 
 }  // namespace
 
 void ExportSplice(Napi::Env env, Napi::Object exports) {
-  Export<JsOpenSplicer>(env, exports, "openSplicer");
+  Export<JsOpen<Splicer, Reporter, ExportMethods>>(env, exports, "openSplicer");
   Export<JsUndelivered>(env, exports, "undelivered");
 }
 

@@ -1,6 +1,7 @@
 // waiter.h for JavaScript. lib/binding.ts has the signatures.
 #include "exports.h"
 #include "glue.h"
+#include "service_glue.h"
 #include "waiter.h"
 
 namespace sockpeek {
@@ -36,36 +37,15 @@ Napi::Value JsUnwatch(const Napi::CallbackInfo& info) {
   return {};
 }
 
-Napi::Value JsKeepAlive(const Napi::CallbackInfo& info) {
-  bool keep = false;
-  if (ReadArguments(info, &keep)) Self(info)->KeepAlive(keep);
-  return {};
-}
-
-Napi::Value JsOpenWaiter(const Napi::CallbackInfo& info) {
-  const Napi::Env env = info.Env();
-  napi_valuetype type = napi_undefined;
-  napi_value object = nullptr;
-  napi_typeof(env, info[0], &type);
-  if (!Expect(env, type == napi_function, "Expected a function") || napi_create_object(env, &object) != napi_ok) {
-    return {};
-  }
-
-  auto* bridge = new Bridge(env, info[0]);
-  Waiter* waiter = nullptr;
-  if (const int error = Waiter::Open(env, bridge, &waiter); error < 0) {
-    delete bridge;
-    return Number(env, error);
-  }
-  // No JavaScript runs once the environment's cleanup has begun, so these never see a freed waiter.
+void ExportMethods(napi_env env, napi_value object, Waiter* waiter) {
   Export<JsWatch>(env, object, "watch", waiter);
   Export<JsUnwatch>(env, object, "unwatch", waiter);
-  Export<JsKeepAlive>(env, object, "keepAlive", waiter);
-  return {env, object};
 }
 
 }  // namespace
 
-void ExportWaiter(Napi::Env env, Napi::Object exports) { Export<JsOpenWaiter>(env, exports, "openWaiter"); }
+void ExportWaiter(Napi::Env env, Napi::Object exports) {
+  Export<JsOpen<Waiter, Bridge, ExportMethods>>(env, exports, "openWaiter");
+}
 
 }  // namespace sockpeek
