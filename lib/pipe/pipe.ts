@@ -58,8 +58,8 @@ export class Pipe implements AsyncDisposable, AsyncIterable<Buffer> {
     this.#writes = new WaitQueue(port);
     port.own(id, () => {
       if (this.#outbox.flush()) this.#linger?.refresh();
-      this.#writes.wake();
-      this.#reads.wake();
+      this.#writes.notify();
+      this.#reads.notify();
     });
   }
 
@@ -178,7 +178,7 @@ export class Pipe implements AsyncDisposable, AsyncIterable<Buffer> {
 
   #peek(target: Uint8Array | undefined): PipePeekResult | null {
     // A peek can collect the read that others wait on, and no wake-up comes for one that was collected.
-    if (!this.#reads.isEmpty) queueMicrotask(() => this.#reads.wake());
+    if (!this.#reads.isEmpty) queueMicrotask(() => this.#reads.notify());
     return this.#open().peek(target);
   }
 

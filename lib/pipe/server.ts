@@ -136,7 +136,7 @@ export class PipeServer implements AsyncDisposable, AsyncIterable<Pipe> {
     // If this fails, `accept` tries again and reports it.
     this.#refill(0);
     if (status < 0) this.#port.close(id);
-    this.#accepts.wake();
+    this.#accepts.notify();
   }
 }
 

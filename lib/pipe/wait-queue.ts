@@ -25,6 +25,7 @@ export class WaitQueue {
   #first: Call | undefined;
   #last: Call | undefined;
   #spent = 0;
+  #awaitsTurn = false;
 
   constructor(port: Port) {
     this.#port = port;
@@ -43,7 +44,7 @@ export class WaitQueue {
   run<T>(attempt: Attempt<T>, options: WaitOptions | undefined): T | Promise<T> {
     if (this.#first === undefined) {
       if ((this.#spent += CALL_COST) > TURN_BUDGET) {
-        setImmediate(() => this.wake());
+        this.#awaitTurn();
       } else {
         const result = attempt();
         if (result !== undefined) return result;
@@ -52,9 +53,13 @@ export class WaitQueue {
     return this.#enqueue(attempt, options);
   }
 
+  /** Passes on a wake-up, unless the calls are waiting for a turn: Node delivers many wake-ups within one. */
+  notify(): void {
+    if (!this.#awaitsTurn) this.wake();
+  }
+
   /** Lets the calls try again, up to the first that must still wait. */
   wake(): void {
-    this.#spent = 0;
     for (let call = this.#first; call !== undefined; call = this.#first) {
       try {
         const result = call.attempt();
@@ -65,6 +70,16 @@ export class WaitQueue {
       }
       this.#remove(call);
     }
+  }
+
+  #awaitTurn(): void {
+    if (this.#awaitsTurn) return;
+    this.#awaitsTurn = true;
+    setImmediate(() => {
+      this.#awaitsTurn = false;
+      this.#spent = 0;
+      this.wake();
+    });
   }
 
   #enqueue<T>(attempt: Attempt<T>, options: WaitOptions | undefined): Promise<T> {

@@ -44,6 +44,16 @@ test('reads and writes that never wait still let the event loop turn', async () 
   }
 });
 
+test('a wake-up does not stand in for that turn', async () => {
+  const { client, server } = await pipePair();
+  for (let i = 0; i < 600; i++) await client.write(message(1));
+  let turned = false;
+  setImmediate(() => (turned = true));
+  // A peek wakes the reads that wait.
+  for (let i = 0; i < 600; i++) await Promise.all([server.readMessage(), server.peek()]);
+  expect(turned).toBe(true);
+});
+
 test('two writes are two messages at either end', async () => {
   const { client, server } = await pipePair();
   for (const [from, to] of [
