@@ -3,15 +3,25 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-// Imports point one way. Each folder of lib/ may use the files at the top of lib/ and the folders listed for it.
+// Imports point down. Each folder of lib/ may use lib/core/ and the folders listed for it, all of which come before it.
 const layers = {
+  core: [],
+  addon: [],
   pool: [],
-  peek: ['pool'],
-  pipe: ['pool'],
-  reader: ['pool'],
-  http: ['peek', 'pool'],
-  sniff: ['peek', 'pool'],
-  route: ['sniff', 'peek', 'pool'],
+  internals: ['addon'],
+  io: ['internals', 'pool'],
+  'pooled-buffer': ['io', 'pool'],
+  reader: ['io', 'pool'],
+  pipe: ['addon', 'internals', 'pool'],
+  peek: ['addon', 'internals', 'pool'],
+  http: ['internals', 'peek', 'pool'],
+  sniff: ['peek'],
+  'proxy-protocol': ['internals', 'peek'],
+  relay: ['addon', 'internals'],
+  deliver: ['internals'],
+  'hand-off': ['addon', 'deliver', 'internals'],
+  mux: ['addon', 'deliver', 'hand-off', 'internals', 'peek', 'proxy-protocol', 'relay', 'sniff'],
+  agent: ['addon', 'internals', 'peek'],
 };
 
 function onlyImports(files, allowed) {
@@ -38,23 +48,18 @@ export default defineConfig(
       '@typescript-eslint/require-await': 'off',
     },
   },
-  Object.entries(layers).map(([layer, allowed]) => onlyImports([`lib/${layer}/**`], [layer, ...allowed])),
+  Object.entries(layers).map(([layer, allowed]) => onlyImports([`lib/${layer}/**`], [layer, 'core', ...allowed])),
   {
     files: ['lib/**/*.ts'],
-    ignores: ['lib/peek/internals/**'],
+    ignores: ['lib/internals/**'],
     rules: {
       'no-restricted-syntax': [
         'error',
         {
           selector: 'MemberExpression > Identifier.property[name=/^_[a-z]/]',
-          message: "Node's private fields belong in lib/peek/internals/.",
+          message: "Node's private fields belong in lib/internals/.",
         },
       ],
     },
-  },
-  {
-    files: ['lib/*.ts'],
-    ignores: ['lib/index.ts'],
-    rules: { 'no-restricted-imports': ['error', { patterns: [{ regex: '^\\./(\\w+/|index\\.js)' }] }] },
   },
 );

@@ -1,5 +1,5 @@
 // Each capability adds its functions to the addon's exports. Where a platform lacks one, the build picks a file that
-// adds nothing, and lib/binding.ts finds the functions missing.
+// adds nothing, and lib/addon/binding.ts finds the functions missing.
 #pragma once
 
 #include <napi.h>

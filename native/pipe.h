@@ -17,7 +17,7 @@
 
 namespace sockpeek {
 
-// Everything from here to the class is mirrored in lib/binding-pipes.ts.
+// Everything from here to the class is mirrored in lib/addon/pipes.ts.
 
 // Positive, and not reused while its pipe is open. An unknown one gives EBADF.
 using PipeId = int32_t;

@@ -1,4 +1,4 @@
-// pipe.h for JavaScript. lib/binding-pipes.ts has the signatures.
+// pipe.h for JavaScript. lib/addon/pipes.ts has the signatures.
 #include <cstring>
 
 #include "exports.h"

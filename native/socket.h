@@ -19,7 +19,7 @@ using Count = int64_t;
 // Stands for EAGAIN, whose number differs between platforms. No libuv code is this low.
 constexpr int kNothingYet = -100000;
 
-// What Inspect() reports. Mirrored in lib/binding.ts.
+// What Inspect() reports. Mirrored in lib/addon/binding.ts.
 enum Condition : int {
   kReadable = 1,  // A read would not block.
   kHungUp = 2,    // The peer's FIN or reset has arrived, perhaps behind queued bytes.

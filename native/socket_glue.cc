@@ -1,4 +1,4 @@
-// socket.h for JavaScript. lib/binding.ts has the signatures.
+// socket.h for JavaScript. lib/addon/binding.ts has the signatures.
 #include <algorithm>
 
 #include "exports.h"

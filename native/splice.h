@@ -1,7 +1,7 @@
 // The platform seam for moving bytes between two sockets inside the kernel, with no JavaScript for each chunk.
 //
 // A link joins two sockets. They are its sides 0 and 1, and each direction takes the number of the side that it reads.
-// A link only moves bytes and reports. Passing on an end or a reset is policy and lives in lib/route/relay/, and the
+// A link only moves bytes and reports. Passing on an end or a reset is policy and lives in lib/relay/, and the
 // sockets remain Node's to close.
 #pragma once
 
@@ -13,7 +13,7 @@
 
 namespace sockpeek {
 
-// What happened to a side. Mirrored in lib/binding-splice.ts.
+// What happened to a side. Mirrored in lib/addon/splice.ts.
 enum class Report : int {
   kEnded = 0,       // It has no more to give, and all that it gave has been written.
   kReadFailed = 1,  // The same, but with an error in place of the end.

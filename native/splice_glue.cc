@@ -1,4 +1,4 @@
-// splice.h for JavaScript. lib/binding-splice.ts has the signatures.
+// splice.h for JavaScript. lib/addon/splice.ts has the signatures.
 #include "exports.h"
 #include "glue.h"
 #include "service_glue.h"

@@ -15,7 +15,7 @@
 
 namespace sockpeek {
 
-// What Watch() reports. Mirrored in lib/binding.ts. With no flag set, the wanted bytes can arrive and will be
+// What Watch() reports. Mirrored in lib/addon/binding.ts. With no flag set, the wanted bytes can arrive and will be
 // signalled.
 enum Outlook : int {
   kCannotTell = 1,  // A slow sender and one that is blocked on a full queue look the same.

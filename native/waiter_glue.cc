@@ -1,4 +1,4 @@
-// waiter.h for JavaScript. lib/binding.ts has the signatures.
+// waiter.h for JavaScript. lib/addon/binding.ts has the signatures.
 #include "exports.h"
 #include "glue.h"
 #include "service_glue.h"

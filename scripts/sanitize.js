@@ -53,7 +53,9 @@ for (const [fault, sign] of Object.entries({ overrun: /heap-buffer-overflow/, le
 }
 
 const asked = process.argv.slice(2);
-const { passed, reports } = sanitized(asked.length > 0 ? asked : ['test/peek', 'test/route']);
+const { passed, reports } = sanitized(
+  asked.length > 0 ? asked : ['test/peek', 'test/internals', 'test/relay', 'test/hand-off', 'test/mux'],
+);
 for (const report of reports) console.error(`${report}\n`);
 if (reports.length > 0) fail(`the sanitizers made ${reports.length} reports`);
 if (!passed) fail('tests failed under the sanitizers');

@@ -1,5 +1,5 @@
 import type { CompressCallback } from 'node:zlib';
-import { builtin } from '../builtin.js';
+import { builtin } from '../core/builtin.js';
 
 type Decoder = (bytes: Buffer, options: { maxOutputLength: number }, callback: CompressCallback) => void;
 

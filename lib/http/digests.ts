@@ -1,5 +1,5 @@
 // The fields that carry a hash of the body: RFC 9530, and the older ones of RFC 3230 and RFC 1864.
-import { builtin } from '../builtin.js';
+import { builtin } from '../core/builtin.js';
 
 /** Node's names for the registered algorithms that it has. The others are checksums. */
 const ALGORITHMS = new Map([

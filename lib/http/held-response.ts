@@ -1,6 +1,6 @@
 import type { OutgoingHttpHeader } from 'node:http';
-import { Deadline, type WaitOptions } from '../deadline.js';
-import { closed } from '../errors.js';
+import { Deadline, type WaitOptions } from '../core/deadline.js';
+import { closed } from '../core/errors.js';
 import { responseHasBody } from './fields.js';
 import { Recording } from './recording.js';
 import {

@@ -1,5 +1,5 @@
-import { checkWaitOptions, type WaitOptions } from '../deadline.js';
-import { limitOption } from '../validate.js';
+import { checkWaitOptions, type WaitOptions } from '../core/deadline.js';
+import { limitOption } from '../core/validate.js';
 
 /** Taken by every call that keeps a body in memory. */
 export interface BodyOptions extends WaitOptions {

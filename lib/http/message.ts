@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import type { Http2ServerRequest } from 'node:http2';
-import { closed, invalidType } from '../errors.js';
-import { http2StreamOf, wasDumped } from '../peek/internals/http-message.js';
-import { checkSource } from '../peek/source.js';
+import { closed, invalidType } from '../core/errors.js';
+import { http2StreamOf, wasDumped } from '../internals/http-message.js';
+import { checkSource } from '../internals/source.js';
 import { responseHasBody } from './fields.js';
 
 /** A server's request, on HTTP/1 or the compatibility API of `node:http2`, or a client's response on HTTP/1. */

@@ -1,8 +1,8 @@
-import { allocate } from '../bytes.js';
-import { overLimit } from '../errors.js';
-import { Hold } from '../peek/hold.js';
-import { wasDumped } from '../peek/internals/http-message.js';
-import { copyBuffered, stateOf } from '../peek/internals/stream.js';
+import { allocate } from '../core/bytes.js';
+import { overLimit } from '../core/errors.js';
+import { Hold } from '../peek/session.js';
+import { wasDumped } from '../internals/http-message.js';
+import { copyBuffered, stateOf } from '../internals/stream.js';
 import { bodyLimit, type BodyOptions } from './limit.js';
 import { checkMessage, checkUnconsumed, declaredLength, type IncomingBody } from './message.js';
 import { whenBuffered, type BodyPlan } from './whole-body.js';

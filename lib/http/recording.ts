@@ -1,4 +1,4 @@
-import { allocate, copyOf, copyRange } from '../bytes.js';
+import { allocate, copyOf, copyRange } from '../core/bytes.js';
 
 /** A copy of the first `limit` bytes added. One block that doubles, so tiny writes cost no more than their bytes. */
 export class Recording {

@@ -1,10 +1,10 @@
 import type { IncomingMessage } from 'node:http';
-import { builtin } from '../builtin.js';
-import { copyOf } from '../bytes.js';
-import { closed, invalidType } from '../errors.js';
-import { stateOf, takeBuffered } from '../peek/internals/stream.js';
+import { builtin } from '../core/builtin.js';
+import { copyOf } from '../core/bytes.js';
+import { closed, invalidType } from '../core/errors.js';
+import { stateOf, takeBuffered } from '../internals/stream.js';
 import { unread } from '../peek/unread.js';
-import { checkBytes } from '../validate.js';
+import { checkBytes } from '../core/validate.js';
 import { digestsFor } from './digests.js';
 import { DIGESTS, VALIDATORS } from './fields.js';
 import { bodyLimit, type BodyOptions } from './limit.js';

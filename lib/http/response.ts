@@ -1,7 +1,7 @@
 import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
 import type { Http2ServerResponse } from 'node:http2';
-import { invalidType } from '../errors.js';
-import { isBytes } from '../validate.js';
+import { invalidType } from '../core/errors.js';
+import { isBytes } from '../core/validate.js';
 
 /** A server's response, from `node:http`, `node:https` or the compatibility API of `node:http2`. */
 export type OutgoingResponse = ServerResponse | Http2ServerResponse;

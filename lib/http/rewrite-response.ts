@@ -1,7 +1,7 @@
-import { builtin } from '../builtin.js';
-import { copyOf } from '../bytes.js';
-import { closed } from '../errors.js';
-import { checkFunction } from '../validate.js';
+import { builtin } from '../core/builtin.js';
+import { copyOf } from '../core/bytes.js';
+import { closed } from '../core/errors.js';
+import { checkFunction } from '../core/validate.js';
 import { decode, decoderFor } from './decode.js';
 import { DIGESTS, responseHasBody, VALIDATORS } from './fields.js';
 import { HeldResponse } from './held-response.js';

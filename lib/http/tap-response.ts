@@ -1,5 +1,5 @@
-import { Deadline } from '../deadline.js';
-import { closed } from '../errors.js';
+import { Deadline } from '../core/deadline.js';
+import { closed } from '../core/errors.js';
 import { responseHasBody } from './fields.js';
 import { bodyLimit, type BodyOptions } from './limit.js';
 import { Recording } from './recording.js';

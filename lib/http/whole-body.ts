@@ -1,8 +1,8 @@
 import type { Readable } from 'node:stream';
-import type { WaitOptions } from '../deadline.js';
-import { overLimit, SockpeekError } from '../errors.js';
-import { Hold } from '../peek/hold.js';
-import { http2StreamOf, inviteBody } from '../peek/internals/http-message.js';
+import type { WaitOptions } from '../core/deadline.js';
+import { overLimit, SockpeekError } from '../core/errors.js';
+import { Hold } from '../peek/session.js';
+import { http2StreamOf, inviteBody } from '../internals/http-message.js';
 import { Request } from '../peek/request.js';
 import { checkUnconsumed, type IncomingBody } from './message.js';
 

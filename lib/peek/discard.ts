@@ -1,9 +1,9 @@
 import type { Readable } from 'node:stream';
-import { checkInteger } from '../validate.js';
-import { Hold } from './hold.js';
-import type { Transport } from './internals/transport.js';
+import { checkInteger } from '../core/validate.js';
+import { Hold } from './session.js';
+import type { Transport } from '../internals/handle.js';
 import { checkPeekOptions, MAX_SIZE, Request, type PeekOptions } from './request.js';
-import { checkSource } from './source.js';
+import { checkSource } from '../internals/source.js';
 import { dropUnread } from './window.js';
 
 class DiscardRequest extends Request<number> {

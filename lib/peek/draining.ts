@@ -1,7 +1,7 @@
 // A server drains a request that nobody has read, once it has been answered. Otherwise its connection would stall, and it
 // would never emit 'end'. A peek must neither pass for a reader nor lose bytes to the draining, so it takes that over.
 import type { Readable } from 'node:stream';
-import { isRequest, takeOverDraining } from './internals/http-message.js';
+import { isRequest, takeOverDraining } from '../internals/http-message.js';
 
 // Not a WeakMap: an entry that refers to its key keeps the request from being collected young.
 const kDrain = Symbol('sockpeek.drain');

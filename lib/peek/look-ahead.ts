@@ -1,11 +1,11 @@
 import type { Readable } from 'node:stream';
-import { copyRange } from '../bytes.js';
-import { overLimit, unexpectedEof } from '../errors.js';
+import { copyRange } from '../core/bytes.js';
+import { overLimit, unexpectedEof } from '../core/errors.js';
 import { sharedPool, type Lease } from '../pool/buffer-pool.js';
-import { Hold } from './hold.js';
-import type { Transport } from './internals/transport.js';
+import { Hold } from './session.js';
+import type { Transport } from '../internals/handle.js';
 import { checkPeekOptions, MAX_SIZE, Request, type PeekOptions } from './request.js';
-import { checkSource } from './source.js';
+import { checkSource } from '../internals/source.js';
 import { copyUnread } from './window.js';
 
 /**

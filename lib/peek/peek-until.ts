@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
-import { copyOf } from '../bytes.js';
-import { unexpectedEof } from '../errors.js';
-import { checkOptions, delimiterBytes, limitOption } from '../validate.js';
+import { copyOf } from '../core/bytes.js';
+import { unexpectedEof } from '../core/errors.js';
+import { checkOptions, delimiterBytes, limitOption } from '../core/validate.js';
 import { lookAhead } from './look-ahead.js';
 import type { PeekOptions } from './request.js';
 

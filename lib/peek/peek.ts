@@ -1,12 +1,12 @@
 import type { Readable } from 'node:stream';
-import { allocate, copyOf } from '../bytes.js';
-import { invalidValue } from '../errors.js';
-import { checkBytes, checkInteger } from '../validate.js';
-import { peekAtOnce } from './at-once.js';
-import { Hold } from './hold.js';
-import type { Transport } from './internals/transport.js';
+import { allocate, copyOf } from '../core/bytes.js';
+import { invalidValue } from '../core/errors.js';
+import { checkBytes, checkInteger } from '../core/validate.js';
+import { peekAtOnce } from './fast-path.js';
+import { Hold } from './session.js';
+import type { Transport } from '../internals/handle.js';
 import { checkPeekOptions, MAX_SIZE, Request, type PeekOptions } from './request.js';
-import { checkSource } from './source.js';
+import { checkSource } from '../internals/source.js';
 import { copyUnread, scratch, SCRATCH_SIZE } from './window.js';
 
 export interface PeekSizeOptions extends PeekOptions {

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import type { Transport } from './internals/transport.js';
+import type { Transport } from '../internals/handle.js';
 import type { Request } from './request.js';
 
 type AnyRequest = Request<unknown>;

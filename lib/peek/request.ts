@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
-import { checkWaitOptions, type Deadline, type WaitOptions } from '../deadline.js';
-import { booleanOption } from '../validate.js';
-import type { Transport } from './internals/transport.js';
+import { checkWaitOptions, type Deadline, type WaitOptions } from '../core/deadline.js';
+import { booleanOption } from '../core/validate.js';
+import type { Transport } from '../internals/handle.js';
 
 export interface PeekOptions extends WaitOptions {
   /**

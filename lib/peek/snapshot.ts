@@ -1,11 +1,11 @@
 // The calls that say how things stand now, and never wait.
 import type { Socket } from 'node:net';
-import { addonStatus, Condition, NOTHING_YET } from '../binding.js';
-import { invalidValue, unsupported } from '../errors.js';
-import { checkBytes } from '../validate.js';
-import { askSource, stateOf } from './internals/stream.js';
-import { lowestTransportOf, transportOf } from './internals/transport.js';
-import { checkSocket, checkSource, failSocket, failureOf } from './source.js';
+import { addonStatus, Condition, NOTHING_YET } from '../addon/binding.js';
+import { invalidValue, unsupported } from '../core/errors.js';
+import { checkBytes } from '../core/validate.js';
+import { askSource, stateOf } from '../internals/stream.js';
+import { lowestTransportOf, transportOf } from '../internals/handle.js';
+import { checkSocket, checkSource, failSocket, failureOf } from '../internals/source.js';
 import { copyUnread } from './window.js';
 
 function requireAddon(call: string): void {

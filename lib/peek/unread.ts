@@ -1,11 +1,11 @@
 import type { Readable } from 'node:stream';
-import { copyOf } from '../bytes.js';
-import { closed, unsupported } from '../errors.js';
-import { checkBytes } from '../validate.js';
-import { Hold } from './hold.js';
-import { bypassesBuffer, isSocket } from './internals/socket.js';
-import { prepend } from './internals/stream.js';
-import { checkSource, failureOf } from './source.js';
+import { copyOf } from '../core/bytes.js';
+import { closed, unsupported } from '../core/errors.js';
+import { checkBytes } from '../core/validate.js';
+import { Hold } from './session.js';
+import { bypassesBuffer, isSocket } from '../internals/socket.js';
+import { prepend } from '../internals/stream.js';
+import { checkSource, failureOf } from '../internals/source.js';
 
 /**
  * Puts a copy of `bytes` in front of the stream, to be read or peeked at next. They go to the stream's own buffer, so a

@@ -1,8 +1,8 @@
 // This environment's one native waiter, opened on first use.
 import type { AsyncResource } from 'node:async_hooks';
-import type { NativeWaiter } from '../binding.js';
-import { builtin } from '../builtin.js';
-import type { Transport } from './internals/transport.js';
+import type { NativeWaiter } from '../addon/binding.js';
+import { builtin } from '../core/builtin.js';
+import type { Transport } from '../internals/handle.js';
 
 let waiter: NativeWaiter | undefined;
 let lastToken = 0;

@@ -1,12 +1,12 @@
 // The unread bytes of a stream as one run: first those in its own buffer, then those that the kernel holds.
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
-import { NOTHING_YET } from '../binding.js';
+import { NOTHING_YET } from '../addon/binding.js';
 import { sharedPool, type Lease } from '../pool/buffer-pool.js';
-import { noteActivity } from './internals/socket.js';
-import { copyBuffered, stateOf, takeBuffered } from './internals/stream.js';
-import type { Transport } from './internals/transport.js';
-import { failSocket } from './source.js';
+import { noteActivity } from '../internals/socket.js';
+import { copyBuffered, stateOf, takeBuffered } from '../internals/stream.js';
+import type { Transport } from '../internals/handle.js';
+import { failSocket } from '../internals/source.js';
 
 export const SCRATCH_SIZE = 64 * 1024;
 let scratchLease: Lease | undefined;

@@ -1,6 +1,6 @@
-import { checkWaitOptions, Deadline, type WaitOptions } from '../deadline.js';
-import { builtin } from '../builtin.js';
-import { systemError } from '../errors.js';
+import { checkWaitOptions, Deadline, type WaitOptions } from '../core/deadline.js';
+import { builtin } from '../core/builtin.js';
+import { systemError } from '../core/errors.js';
 import { choiceOption, type PipeOptions, readSettings } from './options.js';
 import { Pipe } from './pipe.js';
 import { Port } from './port.js';

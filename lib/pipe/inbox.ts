@@ -3,10 +3,10 @@
 // Bytes that are already there go straight into the caller's memory. A wait is a small read into the addon's memory, so
 // an idle pipe costs little and the caller's target is never lent to the kernel. That read is not cancelled when its
 // caller gives up: its bytes are held for the next one, and there is no race to lose them in.
-import { ENDED, type NativePipes } from '../binding-pipes.js';
-import { NOTHING_YET } from '../binding.js';
-import { allocate, copyOf, copyRange } from '../bytes.js';
-import { overLimit, systemError, unexpectedEof } from '../errors.js';
+import { ENDED, type NativePipes } from '../addon/pipes.js';
+import { NOTHING_YET } from '../addon/binding.js';
+import { allocate, copyOf, copyRange } from '../core/bytes.js';
+import { overLimit, systemError, unexpectedEof } from '../core/errors.js';
 
 export interface PipeReadResult {
   bytesRead: number;

@@ -1,4 +1,4 @@
-import { SockpeekError } from '../errors.js';
+import { SockpeekError } from '../core/errors.js';
 
 /** Whether a call failed only because its own end was closed. */
 export function isClosedError(error: unknown): boolean {

@@ -1,6 +1,6 @@
-import { PipeFlag } from '../binding-pipes.js';
-import { invalidType, invalidValue } from '../errors.js';
-import { limitOption } from '../validate.js';
+import { PipeFlag } from '../addon/pipes.js';
+import { invalidType, invalidValue } from '../core/errors.js';
+import { limitOption } from '../core/validate.js';
 
 /** Taken by both `listenPipe` and `connectPipe`. */
 export interface PipeOptions {

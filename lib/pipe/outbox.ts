@@ -1,7 +1,7 @@
-import type { NativePipes } from '../binding-pipes.js';
-import { NOTHING_YET } from '../binding.js';
-import { copyOf } from '../bytes.js';
-import { overLimit, systemError } from '../errors.js';
+import type { NativePipes } from '../addon/pipes.js';
+import { NOTHING_YET } from '../addon/binding.js';
+import { copyOf } from '../core/bytes.js';
+import { overLimit, systemError } from '../core/errors.js';
 
 interface Queued {
   bytes: Buffer;

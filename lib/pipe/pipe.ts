@@ -1,8 +1,8 @@
 import type { Duplex } from 'node:stream';
-import { PipeFlag } from '../binding-pipes.js';
-import { checkWaitOptions, Deadline, type WaitOptions } from '../deadline.js';
-import { closed, outOfRange, unsupported } from '../errors.js';
-import { booleanOption, checkBytes, checkOptions, limitOption } from '../validate.js';
+import { PipeFlag } from '../addon/pipes.js';
+import { checkWaitOptions, Deadline, type WaitOptions } from '../core/deadline.js';
+import { closed, outOfRange, unsupported } from '../core/errors.js';
+import { booleanOption, checkBytes, checkOptions, limitOption } from '../core/validate.js';
 import { Inbox, type PipePeekResult, type PipeReadResult } from './inbox.js';
 import { iterate } from './iterate.js';
 import type { Settings } from './options.js';

@@ -1,5 +1,5 @@
-import { type NativePipes, pipeBinding } from '../binding-pipes.js';
-import { systemError } from '../errors.js';
+import { type NativePipes, pipeBinding } from '../addon/pipes.js';
+import { systemError } from '../core/errors.js';
 
 /** This thread's pipes: passes each wake-up to the pipe's owner, and keeps the event loop running for those who wait. */
 export class Port {

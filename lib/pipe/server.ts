@@ -1,8 +1,8 @@
-import { BAD_SECURITY_DESCRIPTOR, PipeFlag } from '../binding-pipes.js';
-import { NOTHING_YET } from '../binding.js';
-import { checkWaitOptions, type WaitOptions } from '../deadline.js';
-import { closed, invalidType, invalidValue, systemError } from '../errors.js';
-import { booleanOption, checkInteger, checkOptions } from '../validate.js';
+import { BAD_SECURITY_DESCRIPTOR, PipeFlag } from '../addon/pipes.js';
+import { NOTHING_YET } from '../addon/binding.js';
+import { checkWaitOptions, type WaitOptions } from '../core/deadline.js';
+import { closed, invalidType, invalidValue, systemError } from '../core/errors.js';
+import { booleanOption, checkInteger, checkOptions } from '../core/validate.js';
 import { iterate } from './iterate.js';
 import { choiceOption, type PipeOptions, readSettings, type Settings } from './options.js';
 import { Pipe } from './pipe.js';

@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import { builtin } from '../builtin.js';
+import { builtin } from '../core/builtin.js';
 import { isClosedError } from './iterate.js';
 
 export interface PipeStreamOptions {

@@ -1,5 +1,5 @@
-import { closed } from '../errors.js';
-import { booleanOption, checkInteger, checkOptions, limitOption } from '../validate.js';
+import { closed } from '../core/errors.js';
+import { booleanOption, checkInteger, checkOptions, limitOption } from '../core/validate.js';
 
 export interface BufferPoolOptions {
   /** The most memory that the pool keeps idle, in bytes. 16 MiB by default. Leases in use do not count. */

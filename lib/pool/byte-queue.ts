@@ -1,5 +1,5 @@
-import { copyOf, copyRange } from '../bytes.js';
-import { overLimit } from '../errors.js';
+import { copyOf, copyRange } from '../core/bytes.js';
+import { overLimit } from '../core/errors.js';
 import type { BufferPool, Lease } from './buffer-pool.js';
 
 export const NO_BYTES: Buffer = Buffer.alloc(0);

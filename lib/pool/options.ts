@@ -1,4 +1,4 @@
-import { invalidType } from '../errors.js';
+import { invalidType } from '../core/errors.js';
 import { BufferPool, sharedPool } from './buffer-pool.js';
 
 /** How many bytes are moved at a time. */

@@ -1,7 +1,7 @@
-import { invalidType, overLimit, unexpectedEof } from '../errors.js';
-import { END, WAIT } from '../pool/call-queue.js';
-import { checkBytes, checkInteger, isBytes } from '../validate.js';
-import { copyOf } from '../bytes.js';
+import { invalidType, overLimit, unexpectedEof } from '../core/errors.js';
+import { END, WAIT } from '../core/call-queue.js';
+import { checkBytes, checkInteger, isBytes } from '../core/validate.js';
+import { copyOf } from '../core/bytes.js';
 import { Bookmark } from './bookmark.js';
 import type { Cursor, Parser } from './cursor.js';
 

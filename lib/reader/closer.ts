@@ -1,6 +1,6 @@
-import { checkWaitOptions, type WaitOptions } from '../deadline.js';
-import { ignore } from '../pool/callbacks.js';
-import { checkFunction } from '../validate.js';
+import { checkWaitOptions, type WaitOptions } from '../core/deadline.js';
+import { ignore } from '../core/callbacks.js';
+import { checkFunction } from '../core/validate.js';
 import { within } from './within.js';
 
 /** Closes something once, and then runs the user's `onClose`, however that went. */

@@ -1,9 +1,9 @@
-import type { WaitOptions } from '../deadline.js';
-import { closed, unexpectedEof } from '../errors.js';
+import type { WaitOptions } from '../core/deadline.js';
+import { closed, unexpectedEof } from '../core/errors.js';
 import type { ByteQueue } from '../pool/byte-queue.js';
-import { END, type Owner, type Step, WAIT } from '../pool/call-queue.js';
-import type { Supply } from '../pool/sinks/write-all.js';
-import type { SourceStatus } from '../pool/sources/source.js';
+import { END, type Owner, type Step, WAIT } from '../core/call-queue.js';
+import type { Supply } from '../io/sinks/write-all.js';
+import type { SourceStatus } from '../io/sources/source.js';
 import type { Input } from './input.js';
 
 /** Looks at a cursor's bytes, and consumes them only together with giving a result. `WAIT` asks for more. */

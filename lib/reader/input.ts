@@ -1,7 +1,7 @@
 import type { BufferPool } from '../pool/buffer-pool.js';
 import { ByteQueue } from '../pool/byte-queue.js';
-import { CallQueue } from '../pool/call-queue.js';
-import type { Source, SourceStatus } from '../pool/sources/source.js';
+import { CallQueue } from '../core/call-queue.js';
+import type { Source, SourceStatus } from '../io/sources/source.js';
 
 /** A source, the bytes taken from it, and the calls that wait for more. A reader shares it with those from `take`. */
 export class Input {

@@ -1,7 +1,7 @@
-import { checkWaitOptions, type WaitOptions } from '../deadline.js';
-import { END, WAIT } from '../pool/call-queue.js';
-import { isThenable } from '../pool/callbacks.js';
-import { checkFunction } from '../validate.js';
+import { checkWaitOptions, type WaitOptions } from '../core/deadline.js';
+import { END, WAIT } from '../core/call-queue.js';
+import { isThenable } from '../core/callbacks.js';
+import { checkFunction } from '../core/validate.js';
 import type { Cursor } from './cursor.js';
 import { within } from './within.js';
 

@@ -1,7 +1,7 @@
-import type { WaitOptions } from '../deadline.js';
+import type { WaitOptions } from '../core/deadline.js';
 import type { BufferPool } from '../pool/buffer-pool.js';
 import { DEFAULT_LIMIT, DEFAULT_SIZE, poolOption } from '../pool/options.js';
-import { booleanOption, checkInteger, checkOptions, limitOption } from '../validate.js';
+import { booleanOption, checkInteger, checkOptions, limitOption } from '../core/validate.js';
 import { type Encoding, encodingOption } from './text/encodings.js';
 
 export interface ReaderOptions {

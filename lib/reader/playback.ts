@@ -1,5 +1,5 @@
 import { NO_BYTES } from '../pool/byte-queue.js';
-import { Source } from '../pool/sources/source.js';
+import { Source } from '../io/sources/source.js';
 import type { Reader } from './reader.js';
 import type { Recording } from './recording.js';
 

@@ -1,7 +1,7 @@
-import type { WaitOptions } from '../deadline.js';
-import { WAIT } from '../pool/call-queue.js';
-import { PullSource } from '../pool/sources/pull-source.js';
-import { checkBytes } from '../validate.js';
+import type { WaitOptions } from '../core/deadline.js';
+import { WAIT } from '../core/call-queue.js';
+import { PullSource } from '../io/sources/pull-source.js';
+import { checkBytes } from '../core/validate.js';
 import type { Cursor } from './cursor.js';
 import { mayGiveUp } from './within.js';
 

@@ -1,11 +1,11 @@
 import type { Readable } from 'node:stream';
-import { checkWaitOptions, type WaitOptions } from '../deadline.js';
-import { overLimit, unsupported } from '../errors.js';
-import { type END, WAIT } from '../pool/call-queue.js';
+import { checkWaitOptions, type WaitOptions } from '../core/deadline.js';
+import { overLimit, unsupported } from '../core/errors.js';
+import { type END, WAIT } from '../core/call-queue.js';
 import { DEFAULT_LIMIT } from '../pool/options.js';
-import type { ByteSink } from '../pool/sinks/to-sink.js';
-import { writeAll } from '../pool/sinks/write-all.js';
-import { type ByteSource, sourceOpener } from '../pool/sources/to-source.js';
+import type { ByteSink } from '../io/sinks/to-sink.js';
+import { writeAll } from '../io/sinks/write-all.js';
+import { type ByteSource, sourceOpener } from '../io/sources/to-source.js';
 import {
   booleanOption,
   checkBytes,
@@ -14,7 +14,7 @@ import {
   checkOptions,
   delimiterBytes,
   limitOption,
-} from '../validate.js';
+} from '../core/validate.js';
 import {
   allParser,
   atLeastParser,

@@ -1,6 +1,6 @@
-import { overLimit } from '../errors.js';
+import { overLimit } from '../core/errors.js';
 import type { BufferPool, Lease } from '../pool/buffer-pool.js';
-import type { Source, SourceStatus } from '../pool/sources/source.js';
+import type { Source, SourceStatus } from '../io/sources/source.js';
 
 const MIN_BLOCK = 256;
 const MAX_BLOCK = 1024 * 1024;

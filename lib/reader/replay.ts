@@ -1,10 +1,10 @@
-import type { WaitOptions } from '../deadline.js';
-import { closed } from '../errors.js';
+import type { WaitOptions } from '../core/deadline.js';
+import { closed } from '../core/errors.js';
 import type { BufferPool } from '../pool/buffer-pool.js';
-import { ignore } from '../pool/callbacks.js';
+import { ignore } from '../core/callbacks.js';
 import { DEFAULT_LIMIT, DEFAULT_SIZE, poolOption } from '../pool/options.js';
-import { type ByteSource, toSource } from '../pool/sources/to-source.js';
-import { checkOptions, limitOption } from '../validate.js';
+import { type ByteSource, toSource } from '../io/sources/to-source.js';
+import { checkOptions, limitOption } from '../core/validate.js';
 import { Closer } from './closer.js';
 import type { ReaderOptions } from './options.js';
 import { Playback } from './playback.js';

@@ -1,11 +1,11 @@
 import type { Readable } from 'node:stream';
-import { copyOf } from '../bytes.js';
+import { copyOf } from '../core/bytes.js';
 import { sharedPool } from '../pool/buffer-pool.js';
-import { CallQueue, END, WAIT } from '../pool/call-queue.js';
+import { CallQueue, END, WAIT } from '../core/call-queue.js';
 import { DEFAULT_SIZE } from '../pool/options.js';
-import { type ByteSink, toSink } from '../pool/sinks/to-sink.js';
-import { type ByteSource, toSource } from '../pool/sources/to-source.js';
-import { booleanOption, checkOptions } from '../validate.js';
+import { type ByteSink, toSink } from '../io/sinks/to-sink.js';
+import { type ByteSource, toSource } from '../io/sources/to-source.js';
+import { booleanOption, checkOptions } from '../core/validate.js';
 import { closedReader, Cursor } from './cursor.js';
 import { Input } from './input.js';
 import { chunkStream } from './to-stream.js';

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import { builtin } from '../builtin.js';
+import { builtin } from '../core/builtin.js';
 
 /**
  * A `Readable` of the chunks that `next` gives until `null`. `close` runs when it is destroyed, as it is at its end;

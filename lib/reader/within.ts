@@ -1,4 +1,4 @@
-import { Deadline, type WaitOptions } from '../deadline.js';
+import { Deadline, type WaitOptions } from '../core/deadline.js';
 
 /** Whether a call with these options can end before its source has answered. */
 export function mayGiveUp(options: WaitOptions | undefined): boolean {

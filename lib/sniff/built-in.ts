@@ -1,5 +1,5 @@
 import { RequestScanner } from './http1.js';
-import type { Scan, Scanner } from './scanner.js';
+import type { Scan, Scanner } from '../core/scanner.js';
 import { http2, mqtt, postgres, rdp, redis, socks4, socks5, ssh } from './signatures.js';
 import { HelloScanner } from './tls.js';
 import type { BuiltInSniffed } from './types.js';

@@ -1,5 +1,5 @@
 // The body of a ClientHello: RFC 8446 section 4.1.2, with the extensions of RFC 6066 section 3 and RFC 7301 section 3.1.
-import { SPACE, uint16 } from './scanner.js';
+import { SPACE, uint16 } from '../core/scanner.js';
 
 /** A TLS ClientHello. Lists are in the client's order, and keep its GREASE values. */
 export interface ClientHello {

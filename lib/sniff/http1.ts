@@ -1,5 +1,5 @@
 // The head of an HTTP/1 request (RFC 9112), read only as far as it takes to know the host.
-import { CR, isDigit, LF, type Scan, type Scanner, SPACE, TAB } from './scanner.js';
+import { CR, isDigit, LF, type Scan, type Scanner, SPACE, TAB } from '../core/scanner.js';
 import type { BuiltInSniffed } from './types.js';
 
 type Request = Extract<BuiltInSniffed, { protocol: 'http1' }>;

@@ -1,7 +1,7 @@
-import { copyRange } from '../bytes.js';
-import { invalidType, invalidValue } from '../errors.js';
-import { checkFunction, checkOptions } from '../validate.js';
-import type { Scan } from './scanner.js';
+import { copyRange } from '../core/bytes.js';
+import { invalidType, invalidValue } from '../core/errors.js';
+import { checkFunction, checkOptions } from '../core/validate.js';
+import type { Scan } from '../core/scanner.js';
 import type { Matcher, Matchers } from './types.js';
 
 /** Code that sees one of these names relies on its meaning, or on the properties that come with it. */

@@ -1,6 +1,6 @@
 // Protocols that a short opening gives away. Each function reads a bounded number of bytes, so it needs no memory of
 // earlier calls, and asks for none that its clients hold back until the server has spoken.
-import { isDigit, literal, type Scan, uint16 } from './scanner.js';
+import { isDigit, literal, type Scan, uint16 } from '../core/scanner.js';
 
 /** Whether the bytes start with `shape`, where `#` stands for one to ten digits. */
 function shaped(bytes: Buffer, shape: string): Scan<true> {

@@ -1,10 +1,10 @@
 import type { Readable } from 'node:stream';
-import { checkTimeout } from '../deadline.js';
-import { SockpeekError } from '../errors.js';
-import { glance } from '../peek/at-once.js';
+import { checkTimeout } from '../core/deadline.js';
+import { SockpeekError } from '../core/errors.js';
+import { glance } from '../peek/fast-path.js';
 import { lookAhead } from '../peek/look-ahead.js';
 import { matcherList } from './matchers.js';
-import { openingOptions } from './opening.js';
+import { openingOptions } from '../peek/opening.js';
 import { Sniffer } from './sniffer.js';
 import type { Matchers, Sniffed, SniffOptions } from './types.js';
 

@@ -1,4 +1,4 @@
-import { closed, overLimit, unexpectedEof } from '../errors.js';
+import { closed, overLimit, unexpectedEof } from '../core/errors.js';
 import { BuiltInScanner } from './built-in.js';
 import { type MatcherList, MatcherScanner } from './matchers.js';
 

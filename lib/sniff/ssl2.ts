@@ -1,5 +1,5 @@
 import type { ClientHello } from './client-hello.js';
-import { type Scan, uint16 } from './scanner.js';
+import { type Scan, uint16 } from '../core/scanner.js';
 
 const HEADER = 11;
 /** With one cipher suite and the shortest challenge. */

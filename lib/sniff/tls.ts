@@ -1,8 +1,8 @@
 // Finds a ClientHello in TLS records (RFC 8446 section 5.1), which may cut it anywhere, even inside its own header.
-import { allocate, copyRange } from '../bytes.js';
-import { checkBytes } from '../validate.js';
+import { allocate, copyRange } from '../core/bytes.js';
+import { checkBytes } from '../core/validate.js';
 import { type ClientHello, MAX_BODY, MIN_BODY, readHelloBody } from './client-hello.js';
-import { literal, type Scan, type Scanner, uint16 } from './scanner.js';
+import { literal, type Scan, type Scanner, uint16 } from '../core/scanner.js';
 import { scanSsl2Hello } from './ssl2.js';
 
 /** The type "handshake" and the major version. The minor version means nothing here. */

@@ -90,14 +90,17 @@ export function instrument(branches) {
   return {
     name: 'instrument',
     setup(build) {
-      build.onLoad({ filter: /[\\/]lib[\\/](sniff[\\/].*|bytes)\.ts$/ }, ({ path }) => {
-        const { outputText } = ts.transpileModule(readFileSync(path, 'utf8'), {
-          fileName: path,
-          compilerOptions: { target: ts.ScriptTarget.ES2022, module: ts.ModuleKind.ES2022 },
-          transformers: { before: [transformer] },
-        });
-        return { contents: HELPERS + outputText, loader: 'js' };
-      });
+      build.onLoad(
+        { filter: /[\\/]lib[\\/]((sniff|proxy-protocol)[\\/].*|core[\\/](bytes|scanner))\.ts$/ },
+        ({ path }) => {
+          const { outputText } = ts.transpileModule(readFileSync(path, 'utf8'), {
+            fileName: path,
+            compilerOptions: { target: ts.ScriptTarget.ES2022, module: ts.ModuleKind.ES2022 },
+            transformers: { before: [transformer] },
+          });
+          return { contents: HELPERS + outputText, loader: 'js' };
+        },
+      );
     },
   };
 }

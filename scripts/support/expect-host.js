@@ -1,7 +1,7 @@
 // A vitest set-up file. It fails a run whose tests did not get the Node and the addon that the run is meant to test.
 import { createRequire } from 'node:module';
 import { afterAll, expect } from 'vitest';
-import { loadAddon } from '../../lib/load-addon.js';
+import { loadAddon } from '../../lib/addon/load.js';
 
 afterAll(() => {
   const { version, arch, addon } = JSON.parse(process.env.SOCKPEEK_EXPECT ?? '');

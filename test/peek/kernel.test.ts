@@ -6,7 +6,7 @@ import { PassThrough } from 'node:stream';
 import { setTimeout as elapse } from 'node:timers/promises';
 import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { available, discard, peek, peekInto, peekUntil, probe } from '../../lib/index.js';
-import { KernelFeed } from '../../lib/peek/kernel-feed.js';
+import { KernelFeed } from '../../lib/peek/kernel-backend.js';
 import { needsAddon } from '../support/addon.js';
 import { listen, owned, readToEnd, socketPair, turns, until, write } from '../support/sockets.js';
 import { tlsPair } from '../support/tls.js';

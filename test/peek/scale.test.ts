@@ -2,7 +2,7 @@
 import { PassThrough } from 'node:stream';
 import { expect, test } from 'vitest';
 import { discard, peek, unread } from '../../lib/index.js';
-import { Hold } from '../../lib/peek/hold.js';
+import { Hold } from '../../lib/peek/session.js';
 import { lookAhead } from '../../lib/peek/look-ahead.js';
 import { Request } from '../../lib/peek/request.js';
 import { readToEnd } from '../support/sockets.js';

@@ -1,5 +1,5 @@
 import { beforeEach, expect, test } from 'vitest';
-import { pipeBinding, PipeFlag } from '../../lib/binding-pipes.js';
+import { pipeBinding, PipeFlag } from '../../lib/addon/pipes.js';
 import { runProgram, runScript } from '../support/programs.js';
 import { uniquePath } from '../support/sockets.js';
 import { needsWindowsAddon } from '../windows/support.js';

@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import net from 'node:net';
 import { beforeEach, expect, test } from 'vitest';
-import { binding, Outlook } from '../../lib/binding.js';
+import { binding, Outlook } from '../../lib/addon/binding.js';
 import { available, peek, peekSync, peekUntil, probe } from '../../lib/index.js';
 import { owned, readToEnd } from '../support/sockets.js';
 import { needsWindowsAddon } from '../windows/support.js';

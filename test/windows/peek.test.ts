@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
-import { binding } from '../../lib/binding.js';
+import { binding } from '../../lib/addon/binding.js';
 import { available, discard, peek, peekSync, peekUntil, probe } from '../../lib/index.js';
 import { hashInChild, sha256 } from '../peek/support.js';
 import { runScript } from '../support/programs.js';

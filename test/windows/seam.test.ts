@@ -4,7 +4,7 @@ import http from 'node:http';
 import net from 'node:net';
 import { getSystemErrorName } from 'node:util';
 import { beforeEach, describe, expect, test } from 'vitest';
-import { binding, Condition, NOTHING_YET, Outlook } from '../../lib/binding.js';
+import { binding, Condition, NOTHING_YET, Outlook } from '../../lib/addon/binding.js';
 import { listen, owned, socketPair, turns, until, write } from '../support/sockets.js';
 import { tlsPair } from '../support/tls.js';
 import { needsWindowsAddon } from './support.js';

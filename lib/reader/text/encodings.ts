@@ -1,5 +1,5 @@
-import { builtin } from '../../builtin.js';
-import { invalidType, invalidValue } from '../../errors.js';
+import { builtin } from '../../core/builtin.js';
+import { invalidType, invalidValue } from '../../core/errors.js';
 
 /** What splitting text as bytes needs to know of an encoding. In all of them, LF and spaces are never part of another character. */
 export interface Encoding {

@@ -1,5 +1,5 @@
-import { type END, WAIT } from '../../pool/call-queue.js';
-import { isThenable } from '../../pool/callbacks.js';
+import { type END, WAIT } from '../../core/call-queue.js';
+import { isThenable } from '../../core/callbacks.js';
 import type { Parser } from '../cursor.js';
 import type { ItemParser } from '../items.js';
 import { CR, LF, lineParser } from './line-parser.js';

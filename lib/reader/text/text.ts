@@ -1,6 +1,6 @@
-import { protocolError } from '../../errors.js';
-import { WAIT } from '../../pool/call-queue.js';
-import { booleanOption } from '../../validate.js';
+import { protocolError } from '../../core/errors.js';
+import { WAIT } from '../../core/call-queue.js';
+import { booleanOption } from '../../core/validate.js';
 import type { Cursor } from '../cursor.js';
 import { type Encoding, encodingOption, MARKS } from './encodings.js';
 

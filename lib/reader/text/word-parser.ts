@@ -1,5 +1,5 @@
-import { overLimit } from '../../errors.js';
-import { END, WAIT } from '../../pool/call-queue.js';
+import { overLimit } from '../../core/errors.js';
+import { END, WAIT } from '../../core/call-queue.js';
 import { Bookmark } from '../bookmark.js';
 import type { Parser } from '../cursor.js';
 import type { Text } from './text.js';

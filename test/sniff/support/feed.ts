@@ -1,5 +1,5 @@
 // Drives the parsers as a look-ahead does, with no stream. The fuzzer uses this too, so it must not import vitest.
-import { inspectProxyHeader } from '../../../lib/sniff/proxy/parse.js';
+import { inspectProxyHeader } from '../../../lib/proxy-protocol/parse.js';
 import { Sniffer } from '../../../lib/sniff/sniffer.js';
 
 /**

@@ -1,7 +1,7 @@
 // What the fuzzer runs (scripts/fuzz/), and the tests too. Each `check` throws if its input shows a fault.
 import { deepStrictEqual } from 'node:assert';
 import { RequestScanner } from '../../../lib/sniff/http1.js';
-import { encodeProxyHeader } from '../../../lib/sniff/proxy/encode.js';
+import { encodeProxyHeader } from '../../../lib/proxy-protocol/encode.js';
 import { HelloScanner, parseClientHello } from '../../../lib/sniff/tls.js';
 import { openings, proxyHeaders } from '../../support/openings.js';
 import { feed, offsets, parseProxyBytes, sniffBytes } from './feed.js';

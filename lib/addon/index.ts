@@ -1,0 +1,1 @@
+export { addonStatus, type AddonStatus } from './binding.js';

@@ -1,0 +1,2 @@
+export type { WaitOptions } from './deadline.js';
+export { SockpeekError, type SockpeekErrorCode } from './errors.js';

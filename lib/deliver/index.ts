@@ -1,0 +1,1 @@
+export type { ConnectionErrorEvents, ConnectionErrorListener, ConnectionErrorReason } from './failures.js';

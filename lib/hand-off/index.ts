@@ -1,0 +1,2 @@
+export { receiveSockets, type SocketReceiver } from './receive-sockets.js';
+export { sendSocket } from './send-socket.js';

@@ -1,0 +1,54 @@
+// What the peek family accepts, and what a stream's state means for a call on it.
+import type { Socket } from 'node:net';
+import type { Readable } from 'node:stream';
+import { addonStatus } from '../addon/binding.js';
+import { closed, invalidType, invalidValue, systemError, unsupported } from '../core/errors.js';
+import { isSocket, wasSentAway } from './socket.js';
+import { stateOf, streamsAreUnderstood, type StreamState } from './stream.js';
+
+export function checkSource(source: unknown, name = 'source'): StreamState {
+  const state = typeof (source as Readable | undefined)?.read === 'function' ? stateOf(source as Readable) : undefined;
+  // Other families of streams have a `_readableState` too, with nothing of Node's in it.
+  if (state?.length === undefined) throw invalidType(name, 'an instance of stream.Readable', source);
+  if (state.objectMode) throw invalidValue(name, 'is in object mode, so it has no bytes to look at');
+  if (state.decoder)
+    throw invalidValue(name, 'gives strings since setEncoding() was called, so it has no bytes to look at');
+  if (!streamsAreUnderstood()) throw unsupported("This runtime's streams differ from Node's; use Reader to look ahead");
+  return state;
+}
+
+export function checkSocket(socket: unknown): asserts socket is Socket {
+  if (!isSocket(socket)) throw invalidType('socket', 'an instance of net.Socket', socket);
+}
+
+/** Why no more bytes will come from a stream that has not ended, if that is so. */
+export function failureOf(stream: Readable): Error | undefined {
+  const state = stateOf(stream);
+  if (state.errored) return state.errored;
+  if (state.destroyed) return closed('The stream was destroyed');
+  return isSocket(stream) && wasSentAway(stream) ? sentAway() : undefined;
+}
+
+export function sentAway(): Error {
+  return closed('The socket was sent to another process');
+}
+
+/** Why a stream has no transport. */
+export function whyNoKernel(stream: Readable): string {
+  if (!isSocket(stream)) return 'the stream is not a socket';
+  if ('encrypted' in stream) return 'the kernel holds only the ciphertext of a TLS socket';
+  const status = addonStatus();
+  return status.loaded ? 'the addon cannot reach a kernel socket behind this stream' : status.reason;
+}
+
+export function ignoreError(): void {}
+
+/**
+ * Passes on an error that was taken from the kernel, which reports it only once: Node would otherwise see a clean end.
+ * The caller is given the error, so the socket's `'error'` event needs no listener.
+ */
+export function failSocket(socket: Readable, errno: number): Error {
+  const error = systemError(errno, 'read');
+  if (!socket.destroyed) socket.once('error', ignoreError).destroy(error);
+  return error;
+}

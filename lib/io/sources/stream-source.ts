@@ -1,0 +1,138 @@
+import type { Duplex, Readable } from 'node:stream';
+import { closed, unexpectedEof } from '../../core/errors.js';
+// eslint-disable-next-line no-restricted-imports -- Node's private fields are kept there; the file imports nothing.
+import { restoreHighWaterMark } from '../../internals/high-water-mark.js';
+import { ignore } from '../../core/callbacks.js';
+import { closeStream } from './close-stream.js';
+import { EndGuard, isExhausted } from './end-guard.js';
+import { Source } from './source.js';
+
+const EVENTS = ['readable', 'end', 'close'] as const;
+/** `read(n)` raises a lower high-water mark to `n`, so `n` must not follow the amount that is buffered. */
+const MIN_READ = 64 * 1024;
+
+/** Only ever asks for an exact amount, because a `read` for more than is left makes a stream emit `'end'`. */
+export class StreamSource extends Source {
+  readonly #stream: Readable;
+  readonly #highWaterMark: number;
+  #state: 'released' | 'starting' | 'reading' = 'released';
+  #guard: EndGuard | undefined;
+  #emitted: { error: unknown } | undefined;
+
+  constructor(stream: Readable) {
+    super();
+    this.#stream = stream;
+    this.#highWaterMark = stream.readableHighWaterMark;
+    this.#listen();
+  }
+
+  override get keepsPlace(): boolean {
+    return this.held > 0;
+  }
+
+  override acknowledgeEnd(): void {
+    this.#guard?.endNow();
+  }
+
+  override acknowledgeAll(): void {
+    this.#guard?.endSoon();
+  }
+
+  override giveBack(bytes: Buffer): boolean {
+    const stream = this.#stream;
+    if (stream.readableEnded || stream.destroyed || stream.errored) return false;
+    const encoding = stream.readableEncoding;
+    if (!encoding) {
+      stream.unshift(bytes);
+      return true;
+    }
+    const text = bytes.toString(encoding);
+    if (!bytes.equals(Buffer.from(text, encoding))) return false;
+    stream.unshift(text, encoding);
+    return true;
+  }
+
+  override release(): void {
+    super.release();
+    if (this.#state === 'released') return;
+    this.#state = 'released';
+    this.#guard?.remove();
+    const stream = this.#stream;
+    for (const event of EVENTS) stream.off(event, this.#onEvent);
+    stream.off('error', this.#onError);
+    restoreHighWaterMark(stream, this.#highWaterMark);
+    // Node notices only on the next tick that the listener has gone, and does not start one that is added before then.
+    process.nextTick(() => {
+      if (stream.destroyed || stream.listenerCount('readable') === 0) return;
+      if (stream.readableLength > 0) stream.emit('readable');
+      else stream.read(0);
+    });
+  }
+
+  override deferClose(close: () => Promise<void>): boolean {
+    if ((this.#stream as Duplex).writable !== true) return false;
+    this.#stream.once('close', () => void close().catch(ignore));
+    return true;
+  }
+
+  protected request(): void {
+    if (this.#state === 'released') this.#listen();
+    if (this.#state === 'starting') return;
+    const stream = this.#stream;
+    if (stream.readableLength === 0) stream.read(0);
+    if (stream.readableLength > 0 && this.#read()) return;
+
+    const failure = stream.errored ? { error: stream.errored } : this.#emitted;
+    if (failure !== undefined) {
+      // A stream that has been given its error may not have emitted it yet.
+      if (this.#emitted === undefined) stream.once('error', ignore);
+      this.fail(failure.error);
+    } else if ((stream as { aborted?: unknown }).aborted === true) {
+      // An HTTP/2 request that was cut off ends as if it were whole.
+      this.fail(unexpectedEof('The stream was aborted before its end'));
+    } else if (isExhausted(stream)) this.finish();
+    else if (stream.destroyed) this.fail(closed('The stream was destroyed before its end'));
+  }
+
+  protected override async closeSource(): Promise<void> {
+    const stream = this.#stream;
+    stream.on('error', ignore);
+    if (!stream.readableEnded && isExhausted(stream)) {
+      // Destroying an HTTP message before its 'end' would take the connection with it.
+      this.acknowledgeEnd();
+      await new Promise((resolve) => process.nextTick(resolve));
+    }
+    this.release();
+    await closeStream(stream);
+  }
+
+  #listen(): void {
+    this.#state = 'starting';
+    this.#guard = new EndGuard(this.#stream, () => this.held > 0 || this.ownerHasBytes());
+    for (const event of EVENTS) this.#stream.on(event, this.#onEvent);
+    this.#stream.on('error', this.#onError);
+    // The listener makes Node call `read(0)` on the next tick, which would end an object-mode stream emptied by then.
+    process.nextTick(() => {
+      if (this.#state !== 'starting') return;
+      this.#state = 'reading';
+      this.onReady();
+    });
+  }
+
+  #read(): boolean {
+    const stream = this.#stream;
+    const most = stream.readableObjectMode ? 1 : Math.max(stream.readableHighWaterMark, MIN_READ);
+    const chunk: unknown = stream.read(Math.min(stream.readableLength, most));
+    if (chunk === null) return false;
+    const encoding = stream.readableEncoding ?? 'utf8';
+    this.give(typeof chunk === 'string' && encoding !== 'utf8' ? Buffer.from(chunk, encoding) : chunk);
+    return true;
+  }
+
+  readonly #onEvent = (): void => this.onReady();
+
+  readonly #onError = (error: unknown): void => {
+    this.#emitted ??= { error };
+    this.onReady();
+  };
+}

@@ -1,0 +1,1 @@
+export { PooledBuffer, type PooledBufferOptions } from './pooled-buffer.js';

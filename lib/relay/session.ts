@@ -1,0 +1,123 @@
+import type { Duplex } from 'node:stream';
+import { Deadline } from '../core/deadline.js';
+import { closed, timedOut } from '../core/errors.js';
+import { isSocket, wasSentAway } from '../internals/socket.js';
+import { sentAway } from '../internals/source.js';
+import type { RelayOptions, RelayResult } from './relay.js';
+import { Flow, type FlowListener, type Flows } from './flow.js';
+import { owesNothing, watchDelivery, watchIdle } from './progress.js';
+import { Splice } from './splice.js';
+import { abandon } from './streams.js';
+
+/** The life of one relay: how it ends, and what each stream is told. The same whichever engine moves the bytes. */
+export class Session implements FlowListener {
+  readonly #flows: Flows;
+  readonly #resolve: (result: RelayResult) => void;
+  readonly #reject: (error: Error) => void;
+  #splice: Splice | undefined;
+  #deadline: Deadline | undefined;
+  #watch: NodeJS.Timeout | undefined;
+  /** The first failure, and the flow that still carries the failed stream's last bytes. */
+  #failure: { error: Error; flow: Flow } | undefined;
+  #settled = false;
+
+  constructor(a: Duplex, b: Duplex, resolve: (result: RelayResult) => void, reject: (error: Error) => void) {
+    this.#flows = [new Flow(a, b, this), new Flow(b, a, this)];
+    this.#resolve = resolve;
+    this.#reject = reject;
+  }
+
+  start(options: RelayOptions | undefined): void {
+    const flows = this.#flows;
+    this.#startTimers(options);
+    for (const flow of flows) {
+      const stream = flow.source;
+      if (isSocket(stream) && wasSentAway(stream)) stream.destroy(sentAway());
+      stream.allowHalfOpen = true;
+      while (stream.writableCorked > 0) stream.uncork();
+      // These stay for good: an error can still be on its way when the relay settles.
+      stream.on('error', (error) => this.onBroken(stream, error));
+      stream.on('finish', () => this.#resolveIfDone());
+      stream.on('close', () => this.#onClosed(flow));
+    }
+    this.#splice = Splice.start(flows);
+    if (this.#splice === undefined) for (const flow of flows) flow.pipe();
+    for (const flow of flows) if (flow.source.destroyed) this.#onClosed(flow);
+  }
+
+  onEnded(flow: Flow): void {
+    if (this.#settled) return;
+    if (this.#failure !== undefined) return this.#failIfNothingOwed();
+    if (!flow.sink.writableEnded) flow.sink.end();
+    this.#resolveIfDone();
+  }
+
+  onBroken(stream: Duplex, error: Error): void {
+    if (this.#settled) return;
+    const [ab, ba] = this.#flows;
+    const [from, to] = stream === ab.source ? [ab, ba] : [ba, ab];
+    if (this.#failure === undefined) {
+      this.#failure = { error, flow: from };
+      to.stop();
+      clearInterval(this.#watch);
+      this.#watch = watchDelivery(from, () => this.#fail(error));
+    } else if (this.#failure.flow !== from) {
+      return this.#fail(error);
+    }
+    if (stream.destroyed && !from.ended) {
+      from.stop();
+      from.forwardBuffered();
+      from.end();
+    }
+    this.#failIfNothingOwed();
+  }
+
+  #startTimers(options: RelayOptions | undefined): void {
+    const idleTimeout = options?.idleTimeout ?? Infinity;
+    this.#deadline = Deadline.start(options, (error) => this.#fail(error));
+    if (idleTimeout !== Infinity) {
+      this.#watch = watchIdle(this.#flows, idleTimeout, () => this.#fail(timedOut(idleTimeout)));
+    }
+    // Sockets decide for themselves whether the process stays. Other streams may have only these timers to end them.
+    if (this.#flows.every((flow) => isSocket(flow.source))) {
+      this.#deadline?.unref();
+      this.#watch?.unref();
+    }
+  }
+
+  #onClosed({ source, ended }: Flow): void {
+    if (this.#settled || (ended && source.writableFinished && !source.errored)) return;
+    this.onBroken(source, source.errored ?? closed('A stream was destroyed before the relay had finished'));
+  }
+
+  #resolveIfDone(): void {
+    if (this.#settled || this.#failure !== undefined) return;
+    if (!this.#flows.every((flow) => flow.ended && flow.sink.writableFinished)) return;
+    this.#release();
+    const [ab, ba] = this.#flows;
+    ab.source.destroy();
+    ba.source.destroy();
+    this.#resolve({ aToB: ab.bytes, bToA: ba.bytes });
+  }
+
+  #failIfNothingOwed(): void {
+    if (this.#failure !== undefined && owesNothing(this.#failure.flow)) this.#fail(this.#failure.error);
+  }
+
+  /** An earlier failure takes the place of `error`. */
+  #fail(error: Error): void {
+    if (this.#settled) return;
+    const cause = this.#failure?.error ?? error;
+    this.#release();
+    for (const { source } of this.#flows) if (!source.destroyed) abandon(source, cause);
+    this.#reject(cause);
+  }
+
+  #release(): void {
+    this.#settled = true;
+    this.#splice?.close();
+    this.#deadline?.clear();
+    clearInterval(this.#watch);
+    for (const flow of this.#flows) flow.stop();
+  }
+}

@@ -1,0 +1,118 @@
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { Report, spliceBinding, type Side } from '../addon/splice.js';
+import { systemError } from '../core/errors.js';
+import { Hold } from '../peek/session.js';
+import { claim, claimableDescriptor } from '../internals/take-over.js';
+import { handleOf, isSocket, noteActivity, park } from '../internals/socket.js';
+import type { Flow, Flows } from './flow.js';
+import { Link } from './link.js';
+import { watchActivity } from './progress.js';
+import { afterWrites } from './streams.js';
+
+const SIDES = [0, 1] as const;
+
+function isPlainSocket(stream: Duplex): stream is Socket {
+  return isSocket(stream) && !('encrypted' in stream);
+}
+
+/** Whether a splice could have both the reading and the writing of a socket to itself. */
+function isFree(socket: Socket): boolean {
+  return !socket.destroyed && !socket.writableEnded && Hold.existing(socket)?.idle !== false;
+}
+
+/** Takes a relay's two sockets from Node and has the kernel move their bytes. Each end goes back through the streams. */
+export class Splice {
+  readonly #flows: Flows;
+  readonly #sockets: readonly [Socket, Socket];
+  readonly #failed = [false, false];
+  #link: Link | undefined;
+  #activity: NodeJS.Timeout | undefined;
+
+  private constructor(flows: Flows, a: Socket, b: Socket) {
+    this.#flows = flows;
+    this.#sockets = [a, b];
+  }
+
+  /** Gives `undefined` for streams that cannot be spliced. If that shows only later, the flows are set to pipe. */
+  static start(flows: Flows): Splice | undefined {
+    const { source: a, sink: b } = flows[0];
+    if (!isPlainSocket(a) || !isPlainSocket(b) || spliceBinding() === undefined) return undefined;
+    const splice = new Splice(flows, a, b);
+    splice.#startOnceConnected();
+    return splice;
+  }
+
+  close(): void {
+    this.#link?.close();
+    clearInterval(this.#activity);
+  }
+
+  #startOnceConnected(): void {
+    const pending = this.#sockets.find((socket) => socket.pending && !socket.destroyed);
+    if (pending !== undefined && !this.#sockets.some((socket) => socket.destroyed)) {
+      this.#sockets.forEach(park);
+      pending.once('connect', () => this.#startOnceConnected());
+    } else if (!this.#takeOver()) {
+      for (const flow of this.#flows) flow.pipe();
+    }
+  }
+
+  #takeOver(): boolean {
+    if (!this.#sockets.every(isFree)) return false;
+    const [first, second] = this.#sockets.map(claimableDescriptor) as [number, number];
+    if (first < 0 || second < 0) return false;
+    const link = Link.open(first, second, (...report) => this.#onReport(...report));
+    if (link === undefined) return false;
+    this.#link = link;
+
+    const onRefChange = () => link.keepAlive(this.#sockets.some((socket) => handleOf(socket)?.hasRef()));
+    onRefChange();
+    for (const side of SIDES) {
+      const socket = this.#sockets[side];
+      const read = (this.#flows[side].spliced = () => link.moved(side));
+      const written = () => link.moved(side === 0 ? 1 : 0);
+      claim(socket, { onClosing: () => this.#onClosing(socket), onRefChange, read, written });
+    }
+    this.#feedTimeouts();
+    for (const side of SIDES) this.#startFlow(this.#flows[side], () => link.start(side));
+    return true;
+  }
+
+  /** Each direction waits only for its own sink: a peer may not read until it has been read from. */
+  #startFlow(flow: Flow, start: () => void): void {
+    if (flow.source.readableEnded) return flow.end();
+    flow.forwardBuffered();
+    if (flow.sink.writableLength === 0) start();
+    else afterWrites(flow.sink, start);
+  }
+
+  /** Node sees none of the traffic, so `socket.setTimeout` would take a busy socket for an idle one. */
+  #feedTimeouts(): void {
+    const shortest = Math.min(...this.#sockets.map((socket) => socket.timeout || Infinity));
+    if (shortest === Infinity) return;
+    this.#activity = watchActivity(this.#flows, shortest, () => this.#sockets.forEach(noteActivity)).unref();
+  }
+
+  #onClosing(socket: Socket): void {
+    this.close();
+    // `child.send` closes the handle and tells the socket nothing.
+    if (!socket.destroyed) process.nextTick(() => socket.destroy());
+  }
+
+  #onReport(side: Side, report: number, errno: number): void {
+    const flow = this.#flows[side];
+    if (report === Report.readFailed) {
+      flow.source.destroy(systemError(errno, 'read'));
+    } else if (report === Report.writeFailed) {
+      this.#failed[side] = true;
+      flow.listener.onBroken(flow.source, systemError(errno, 'write'));
+    } else if (this.#failed[side]) {
+      // The write took the socket's error, which is why the read found an end.
+      flow.end();
+    } else {
+      flow.source.push(null);
+      flow.pipe();
+    }
+  }
+}
