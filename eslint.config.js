@@ -32,6 +32,20 @@ function onlyImports(files, allowed) {
   return { files, rules: { 'no-restricted-imports': ['error', { patterns }] } };
 }
 
+// What test tools replace when they fake timers.
+const FAKED = [
+  'setTimeout',
+  'clearTimeout',
+  'setInterval',
+  'clearInterval',
+  'setImmediate',
+  'clearImmediate',
+  'queueMicrotask',
+  'performance',
+  'Date',
+];
+const USE_TIMERS = 'Tests can fake this. Use lib/core/timers.ts.';
+
 export default defineConfig(
   { ignores: ['dist', 'out', 'build', 'build-*', 'prebuilds', '.cache'] },
   js.configs.recommended,
@@ -60,6 +74,14 @@ export default defineConfig(
           message: "Node's private fields belong in lib/internals/.",
         },
       ],
+    },
+  },
+  {
+    files: ['lib/**/*.ts'],
+    ignores: ['lib/core/timers.ts'],
+    rules: {
+      'no-restricted-globals': ['error', ...FAKED.map((name) => ({ name, message: USE_TIMERS }))],
+      'no-restricted-properties': ['error', { object: 'process', property: 'nextTick', message: USE_TIMERS }],
     },
   },
 );

@@ -17,7 +17,7 @@ namespace sockpeek {
 
 // What Watch() reports. Mirrored in lib/addon/binding.ts. With no flag set, the wanted bytes can arrive and will be
 // signalled.
-enum Outlook : int {
+enum WatchFlags : int {
   kCannotTell = 1,  // A slow sender and one that is blocked on a full queue look the same.
   kLooksFull = 2,   // The queue takes no more now. That can pass.
   kFull = 4,        // The queue holds all it ever will, and that is less than is wanted.
@@ -42,7 +42,7 @@ class Waiter {
 
   // Asks for a wake-up with `token` once `wanted` bytes are queued, or at a FIN or an error. `queued` is the count that
   // the caller last saw, and is less than `wanted`; what has arrived since also causes a wake-up. Call it again after
-  // each wake-up that was not enough. Gives a set of Outlook flags, or an error.
+  // each wake-up that was not enough. Gives a set of WatchFlags flags, or an error.
   virtual int Watch(Socket socket, uint32_t token, Count queued, Count wanted) = 0;
 
   // Ends a watch and leaves the socket as it was found. Call it before the socket is closed, since the number is

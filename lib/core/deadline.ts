@@ -1,6 +1,7 @@
 import { builtin } from './builtin.js';
 import { aborted, invalidType, outOfRange, timedOut } from './errors.js';
 import { checkOptions } from './validate.js';
+import { setTimeLimit, type Timer } from './timers.js';
 
 /** Taken by every call that can wait. */
 export interface WaitOptions {
@@ -39,7 +40,7 @@ const subscriptions = new WeakMap<AbortSignal, { deadlines: Set<Deadline>; liste
 /** The one mechanism for timeouts and aborts. It calls back at most once, never at once, and never after `clear()`. */
 export class Deadline {
   #onExpiry: ((error: Error) => void) | undefined;
-  readonly #timer: NodeJS.Timeout | undefined;
+  readonly #timer: Timer | undefined;
   readonly #signal: AbortSignal | undefined;
 
   /** `options` must have passed `checkWaitOptions`. Gives `undefined` where they set no deadline. */
@@ -52,7 +53,7 @@ export class Deadline {
   private constructor(timeout: number, signal: AbortSignal | undefined, onExpiry: (error: Error) => void) {
     this.#onExpiry = onExpiry;
     this.#signal = signal;
-    if (timeout !== Infinity) this.#timer = setTimeout(() => this.#expire(timedOut(timeout)), timeout);
+    if (timeout !== Infinity) this.#timer = setTimeLimit(() => this.#expire(timedOut(timeout)), timeout);
     if (signal !== undefined) Deadline.#subscribers(signal).add(this);
   }
 
@@ -81,7 +82,7 @@ export class Deadline {
   clear(): void {
     if (this.#onExpiry === undefined) return;
     this.#onExpiry = undefined;
-    clearTimeout(this.#timer);
+    this.#timer?.close();
     if (this.#signal === undefined) return;
     const { deadlines, listener } = subscriptions.get(this.#signal)!;
     deadlines.delete(this);

@@ -2,7 +2,14 @@
 import type { EventEmitter } from 'node:events';
 import type { BlockList, Server, Socket } from 'node:net';
 import { builtin } from '../core/builtin.js';
-import { assignServer, capOf, SENT_AWAY, setHighWaterMark, trackConnections, unpark } from '../internals/servers.js';
+import {
+  assignServer,
+  capOf,
+  SENT_AWAY,
+  setHighWaterMark,
+  trackConnections,
+  startReading,
+} from '../internals/servers.js';
 import { hasLostAddress, isListed } from './peer-address.js';
 
 /** The options of `net.createServer`, as a server keeps them. */
@@ -35,7 +42,7 @@ export function giveToServer(socket: Socket, server: Server, onThrow: (error: un
     socket.setNoDelay(settings.noDelay);
     if (settings.keepAlive) socket.setKeepAlive(true, settings.keepAliveInitialDelay * 1000);
     setHighWaterMark(socket, settings.highWaterMark);
-    if (!settings.pauseOnConnect) unpark(socket);
+    if (!settings.pauseOnConnect) startReading(socket);
     server.emit('connection', socket);
   } catch (error) {
     onThrow(error);
@@ -69,7 +76,7 @@ export function giveToHandler(
   onThrow: (error: unknown) => void,
 ): void {
   try {
-    if (!stayPaused) unpark(socket);
+    if (!stayPaused) startReading(socket);
     const result = call();
     if (result !== undefined) Promise.resolve(result).catch(onThrow);
   } catch (error) {

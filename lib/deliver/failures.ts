@@ -1,5 +1,6 @@
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
+import { nextTick } from '../core/timers.js';
 
 /** Why a connection was closed. */
 export type ConnectionErrorReason =
@@ -70,7 +71,7 @@ export class Failures {
     const error =
       thrown instanceof Error ? thrown : new Error('A value that is no Error was thrown', { cause: thrown });
     // On a tick of its own, so that a listener that throws cannot be taken for a failure of the connection.
-    process.nextTick(() => this.#emitter.emit('connectionError', error, socket, reason));
+    nextTick(() => this.#emitter.emit('connectionError', error, socket, reason));
   }
 }
 

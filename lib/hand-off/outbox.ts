@@ -2,7 +2,7 @@ import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { closed } from '../core/errors.js';
 import { guardDisconnect, lendHandle, onPost, post } from '../internals/ipc.js';
-import { type Handle, park } from '../internals/socket.js';
+import { type NodeHandle, pauseReading } from '../internals/socket.js';
 import type { SocketState, ToChild, ToParent } from './messages.js';
 
 /** One socket on its way to a child. */
@@ -64,7 +64,7 @@ export class Outbox {
     this.#queue.delete(parcel);
   }
 
-  #post(message: ToChild, handle?: Handle, onWritten?: (error: Error | null) => void): void {
+  #post(message: ToChild, handle?: NodeHandle, onWritten?: (error: Error | null) => void): void {
     post(this.#child, message, handle, onWritten);
   }
 
@@ -90,7 +90,7 @@ export class Outbox {
 
   #makeOffer(parcel: Parcel): boolean {
     // Again: a `resume()` that was already scheduled restarts a parked socket.
-    park(parcel.socket);
+    pauseReading(parcel.socket);
     const { handle, giveBack } = lendHandle(parcel.socket);
     const id = this.#nextId++;
     this.#offer = { id, parcel, giveBack };

@@ -5,7 +5,7 @@ import { allocate } from '../core/bytes.js';
 import { invalidType, unsupported } from '../core/errors.js';
 import { replaceAddresses } from '../internals/addresses.js';
 import { onPost, post, socketFrom } from '../internals/ipc.js';
-import type { Handle } from '../internals/socket.js';
+import type { NodeHandle } from '../internals/socket.js';
 import { giveToHandler, giveToServer, isServer } from '../deliver/deliver.js';
 import { type ConnectionErrorEvents, Failures } from '../deliver/failures.js';
 import type { SocketState, ToChild, ToParent } from './messages.js';
@@ -21,7 +21,7 @@ export type SocketReceiver = ConnectionErrorEvents &
 type Accept = (socket: Socket, detail: unknown) => void;
 
 /** Sockets that were offered and are not yet ours, each with the receiver that agreed to take it. */
-const held = new Map<number, { handle: Handle; detail: unknown; accept: Accept }>();
+const held = new Map<number, { handle: NodeHandle; detail: unknown; accept: Accept }>();
 let current: Accept | undefined;
 let listening = false;
 
@@ -81,7 +81,7 @@ function reply(message: ToParent): void {
   post(process, message);
 }
 
-function consider(id: number, detail: unknown, handle: Handle | undefined): void {
+function consider(id: number, detail: unknown, handle: NodeHandle | undefined): void {
   if (handle === undefined) return reply({ act: 'refused', id, why: 'it may be out of descriptors' });
   if (current === undefined || !process.connected) {
     handle.close();
@@ -97,7 +97,7 @@ function dropHeld(): void {
   held.clear();
 }
 
-function restore(handle: Handle, state: SocketState): Socket {
+function restore(handle: NodeHandle, state: SocketState): Socket {
   const socket = socketFrom(handle, state.allowHalfOpen);
   if (state.addresses !== undefined) replaceAddresses(socket, state.addresses);
   if (state.buffered !== '') {

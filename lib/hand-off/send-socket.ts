@@ -5,7 +5,7 @@ import { builtin } from '../core/builtin.js';
 import { checkWaitOptions, Deadline, type WaitOptions } from '../core/deadline.js';
 import { invalidType, invalidValue } from '../core/errors.js';
 import { replacedAddresses } from '../internals/addresses.js';
-import { park } from '../internals/socket.js';
+import { pauseReading } from '../internals/socket.js';
 import { takeBuffered } from '../internals/stream.js';
 import { checkSocket, checkSource, failureOf } from '../internals/source.js';
 import type { SocketState } from './messages.js';
@@ -40,7 +40,7 @@ export function sendSocket(
     checkMovable(socket);
     checkWaitOptions(options);
     if (socket.destroyed || (socket.pending && !socket.connecting)) throw failureOf(socket) ?? socketGone();
-    park(socket);
+    pauseReading(socket);
     if (!target.connected || target.exitCode !== null || target.signalCode !== null) throw childGone();
 
     const outbox = Outbox.of(target);

@@ -1,6 +1,7 @@
 import type { OutgoingHttpHeader } from 'node:http';
 import { Deadline, type WaitOptions } from '../core/deadline.js';
 import { closed } from '../core/errors.js';
+import { nextTick } from '../core/timers.js';
 import { responseHasBody } from './fields.js';
 import { Recording } from './recording.js';
 import {
@@ -149,7 +150,7 @@ export class HeldResponse {
     this.#recording.add(bytes);
     // A writer may wait for this before it goes on, so it cannot wait for the real write.
     const callback = callbackOf(args);
-    if (callback !== undefined) process.nextTick(callback);
+    if (callback !== undefined) nextTick(callback);
     return true;
   }
 

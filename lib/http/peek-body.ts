@@ -1,6 +1,7 @@
 import { allocate } from '../core/bytes.js';
 import { overLimit } from '../core/errors.js';
-import { Hold } from '../peek/session.js';
+import { nextTick } from '../core/timers.js';
+import { PeekSession } from '../peek/session.js';
 import { wasDumped } from '../internals/http-message.js';
 import { copyBuffered, stateOf } from '../internals/stream.js';
 import { bodyLimit, type BodyOptions } from './limit.js';
@@ -29,7 +30,7 @@ export function peekBody(req: IncomingBody, options?: BodyOptions): Promise<Buff
       return body;
     };
     const plan = { limit, declared, take };
-    const mayHurry = isAboutToArrive(req) && Hold.existing(req) === undefined;
+    const mayHurry = isAboutToArrive(req) && PeekSession.existing(req) === undefined;
     return mayHurry ? afterParser(req, plan, options) : whenBuffered(req, plan, options);
   } catch (error) {
     return Promise.reject(error);
@@ -48,7 +49,7 @@ function isAboutToArrive(message: IncomingBody): boolean {
  */
 function afterParser(message: IncomingBody, plan: BodyPlan<Buffer>, options: BodyOptions | undefined): Promise<Buffer> {
   return new Promise((resolve) => {
-    process.nextTick(() => {
+    nextTick(() => {
       const { length, ended, decoder } = stateOf(message);
       const isWhole = length === plan.declared || (ended && length === 0 && !wasDumped(message));
       const isIntact = !decoder && !message.readableDidRead;

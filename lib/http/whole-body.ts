@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import type { WaitOptions } from '../core/deadline.js';
 import { overLimit, SockpeekError } from '../core/errors.js';
-import { Hold } from '../peek/session.js';
+import { PeekSession } from '../peek/session.js';
 import { http2StreamOf, inviteBody } from '../internals/http-message.js';
 import { Request } from '../peek/request.js';
 import { checkUnconsumed, type IncomingBody } from './message.js';
@@ -62,7 +62,7 @@ export async function whenBuffered<Result>(
   options: WaitOptions | undefined,
 ): Promise<Result> {
   const request = new BodyRequest(plan);
-  const result = Hold.of(message).add(request, options && { timeout: options.timeout, signal: options.signal });
+  const result = PeekSession.of(message).add(request, options && { timeout: options.timeout, signal: options.signal });
   const stream = request.settled ? undefined : http2StreamOf(message);
   // Pausing an HTTP/2 request also pauses the stream behind it, and asking for more does not always undo that.
   const keepComing = stream && (() => void stream.resume());

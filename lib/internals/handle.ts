@@ -2,10 +2,10 @@ import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { binding, Condition, type Binding } from '../addon/binding.js';
 import { systemError } from '../core/errors.js';
-import { handleOf, isSocket, lowestHandleOf, socketsAreUnderstood, type Handle } from './socket.js';
+import { nodeHandleOf, isSocket, lowestNodeHandleOf, socketsAreUnderstood, type NodeHandle } from './socket.js';
 import { stateOf } from './stream.js';
 
-export interface TransportHolder {
+export interface HandleUser {
   /** Called just before the descriptor is closed, while its number is still this socket's. */
   onClosing(): void;
   onRefChange(): void;
@@ -14,11 +14,11 @@ export interface TransportHolder {
 const kTransport = Symbol('sockpeek.transport');
 
 /** `null` marks a handle that the kernel cannot be asked about. */
-type Adopted = Handle & { [kTransport]?: Transport | null };
+type Adopted = NodeHandle & { [kTransport]?: SocketHandle | null };
 
 const METHODS = ['readStart', 'readStop', 'close', 'ref', 'unref', 'hasRef'];
 
-const inherited = (handle: Handle) => Object.getPrototypeOf(handle) as Required<Handle>;
+const inherited = (handle: NodeHandle) => Object.getPrototypeOf(handle) as Required<NodeHandle>;
 
 // Put on a handle when it is first peeked at. All handles share them.
 const hooks = {
@@ -47,16 +47,16 @@ const hooks = {
 };
 
 /** The kernel's socket behind one of Node's handles, and the means to keep Node from reading it. */
-export class Transport {
+export class SocketHandle {
   readonly addon: Binding;
   /** A file descriptor or a `SOCKET`. Its number is reused once it is closed, so it then becomes -1. */
   descriptor: number;
-  holder: TransportHolder | undefined = undefined;
-  readonly #handle: Handle;
+  holder: HandleUser | undefined = undefined;
+  readonly #handle: NodeHandle;
   #unguarded: Socket | undefined;
   #moved = 0;
 
-  constructor(addon: Binding, handle: Handle, descriptor: number, reader: Socket | undefined) {
+  constructor(addon: Binding, handle: NodeHandle, descriptor: number, reader: Socket | undefined) {
     this.#unguarded = reader;
     this.addon = addon;
     this.descriptor = descriptor;
@@ -74,10 +74,10 @@ export class Transport {
 
   /** False once the socket has closed, or has given its handle to another process. */
   carries(socket: Socket): boolean {
-    return this.descriptor >= 0 && handleOf(socket) === this.#handle;
+    return this.descriptor >= 0 && nodeHandleOf(socket) === this.#handle;
   }
 
-  hold(holder: TransportHolder): void {
+  hold(holder: HandleUser): void {
     this.holder = holder;
     if (this.reading) this.#handle.readStop();
   }
@@ -122,7 +122,7 @@ export class Transport {
   }
 }
 
-function adopt(socket: Socket, handle: Adopted): Transport | null {
+function adopt(socket: Socket, handle: Adopted): SocketHandle | null {
   const kind = handle.constructor?.name;
   const addon = kind === 'TCP' || kind === 'Pipe' ? binding() : undefined;
   if (addon === undefined || !socketsAreUnderstood()) return null;
@@ -138,10 +138,10 @@ function adopt(socket: Socket, handle: Adopted): Transport | null {
   handle.ref = hooks.ref;
   handle.unref = hooks.unref;
   /* eslint-enable @typescript-eslint/unbound-method */
-  return new Transport(addon, handle, descriptor, handleOf(socket) === handle ? socket : undefined);
+  return new SocketHandle(addon, handle, descriptor, nodeHandleOf(socket) === handle ? socket : undefined);
 }
 
-function transportFor(stream: Readable, handle: Adopted | undefined): Transport | undefined {
+function transportFor(stream: Readable, handle: Adopted | undefined): SocketHandle | undefined {
   if (handle === undefined) return undefined;
   let transport = handle[kTransport];
   if (transport === undefined) {
@@ -154,11 +154,11 @@ function transportFor(stream: Readable, handle: Adopted | undefined): Transport 
 }
 
 /** The transport of a plain, connected socket, where the addon can reach it. */
-export function transportOf(stream: Readable): Transport | undefined {
-  return transportFor(stream, handleOf(stream as Socket));
+export function kernelHandleOf(stream: Readable): SocketHandle | undefined {
+  return transportFor(stream, nodeHandleOf(stream as Socket));
 }
 
 /** The same, but also beneath TLS, where the queued bytes are ciphertext. */
-export function lowestTransportOf(socket: Socket): Transport | undefined {
-  return transportFor(socket, lowestHandleOf(socket));
+export function lowestKernelHandleOf(socket: Socket): SocketHandle | undefined {
+  return transportFor(socket, lowestNodeHandleOf(socket));
 }

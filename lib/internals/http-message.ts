@@ -2,6 +2,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest, ServerHttp2Stream } from 'node:http2';
 import type { Readable } from 'node:stream';
+import { setImmediate } from '../core/timers.js';
 
 type Message = IncomingMessage | Http2ServerRequest;
 

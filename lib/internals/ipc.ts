@@ -3,7 +3,7 @@
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import { builtin } from '../core/builtin.js';
-import { type Handle, handleOf } from './socket.js';
+import { type NodeHandle, nodeHandleOf } from './socket.js';
 
 /** Node gives a message whose `cmd` starts with `NODE_` to `'internalMessage'`, so the application never sees ours. */
 const CMD = 'NODE_SOCKPEEK_1';
@@ -11,7 +11,7 @@ const CMD = 'NODE_SOCKPEEK_1';
 /** A `ChildProcess`, or `process` in a child. */
 export type Channel = EventEmitter & { readonly connected: boolean };
 
-type Send = (message: object, handle: Handle | undefined, callback: (error: Error | null) => void) => boolean;
+type Send = (message: object, handle: NodeHandle | undefined, callback: (error: Error | null) => void) => boolean;
 
 interface Envelope {
   cmd?: unknown;
@@ -20,14 +20,19 @@ interface Envelope {
 }
 
 /** Throws if the message cannot be serialized. `onWritten` is never called if the other side dies first. */
-export function post(channel: Channel, body: object, handle?: Handle, onWritten?: (error: Error | null) => void): void {
+export function post(
+  channel: Channel,
+  body: object,
+  handle?: NodeHandle,
+  onWritten?: (error: Error | null) => void,
+): void {
   // Without a callback, a failed write is an 'error' event.
   (channel as Channel & { send: Send }).send({ cmd: CMD, body }, handle, onWritten ?? (() => {}));
 }
 
 /** A message whose handle was lost on the way, as when this process is out of descriptors, comes without it. */
-export function onPost<Body>(channel: Channel, listener: (body: Body, handle: Handle | undefined) => void): void {
-  channel.on('internalMessage', (message: Envelope, handle?: Handle | null) => {
+export function onPost<Body>(channel: Channel, listener: (body: Body, handle: NodeHandle | undefined) => void): void {
+  channel.on('internalMessage', (message: Envelope, handle?: NodeHandle | null) => {
     const envelope = message.cmd === 'NODE_HANDLE' && !handle ? message.msg : message;
     if (envelope?.cmd === CMD) listener(envelope.body as Body, handle ?? undefined);
   });
@@ -48,8 +53,8 @@ export function guardDisconnect(child: Channel & { disconnect(): void }, isUnans
  * Lends an open socket's handle to a `post`. libuv keeps a bare pointer to it while the write is queued, so a close is
  * put off until `giveBack`.
  */
-export function lendHandle(socket: Socket): { handle: Handle; giveBack: () => void } {
-  const handle = handleOf(socket)!;
+export function lendHandle(socket: Socket): { handle: NodeHandle; giveBack: () => void } {
+  const handle = nodeHandleOf(socket)!;
   let lent = true;
   let putOff: (() => unknown) | undefined;
   for (const name of ['close', 'reset'] as const) {
@@ -70,7 +75,7 @@ export function lendHandle(socket: Socket): { handle: Handle; giveBack: () => vo
 }
 
 /** A socket over a received handle, as `pauseOnConnect` would have made it. */
-export function socketFrom(handle: Handle, allowHalfOpen: boolean): Socket {
+export function socketFrom(handle: NodeHandle, allowHalfOpen: boolean): Socket {
   const options = { handle, allowHalfOpen, pauseOnCreate: true, readable: true, writable: true };
   return new (builtin('node:net').Socket)(options);
 }

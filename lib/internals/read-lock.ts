@@ -3,11 +3,11 @@ import type { Readable } from 'node:stream';
 import { isStopped, stopReading } from './socket.js';
 import { addQuietly, gather, stateOf, type AddChunk } from './stream.js';
 
-export interface GateKeeper {
+export interface ReadLockOwner {
   /** How many buffered bytes the waiting calls need; 0 when none waits. */
   readonly need: number;
   /** The stream may have changed. Looks at it on the next tick. */
-  poke(): void;
+  scheduleCheck(): void;
   /** Bytes were put in front of those already seen. */
   restart(): void;
   /** The stream is about to be destroyed with this error. Settles the calls that the bytes at hand are enough for. */
@@ -24,7 +24,7 @@ type Methods = Pick<Readable, (typeof NAMES)[number]>;
  * It stands in for four methods rather than pausing the stream or listening for `'readable'`. Both of those change what
  * `readableFlowing` and `isPaused()` say, and `pipe` and `resume()` would undo them in mid-wait.
  */
-export class Gate {
+export class ReadLock {
   readonly #stream: Readable;
   readonly #originals: Methods;
   readonly #standIns: Methods;
@@ -36,7 +36,7 @@ export class Gate {
   #owesRead: boolean;
 
   /** `earlier` is a gate on the same stream that was opened and has not caught up. */
-  constructor(stream: Readable, keeper: GateKeeper, earlier: Gate | undefined) {
+  constructor(stream: Readable, keeper: ReadLockOwner, earlier: ReadLock | undefined) {
     const state = stateOf(stream);
     const { read, push, unshift, destroy } = stream as unknown as Record<keyof Methods, (...args: unknown[]) => never>;
     this.#stream = stream;
@@ -55,11 +55,11 @@ export class Gate {
         if (!this.#shut || (keeper.need === 0 && state.flowing !== true)) return read.call(stream, size);
         // Node itself calls `read(0)` to read ahead, and after the last chunk.
         if (size !== 0 || !(state.readingMore || state.ended)) this.#owesRead = true;
-        keeper.poke();
+        keeper.scheduleCheck();
         return null;
       },
       push: (chunk, encoding) => {
-        keeper.poke();
+        keeper.scheduleCheck();
         return add(push, chunk, encoding) || (!state.ended && state.length < keeper.need);
       },
       unshift: (chunk, encoding) => {
@@ -72,7 +72,7 @@ export class Gate {
           keeper.onFailing(args[0]);
           while (state.flowing === true && state.length > 0 && read.call(stream) !== null);
         }
-        keeper.poke();
+        keeper.scheduleCheck();
         return destroy.apply(stream, args);
       },
     };

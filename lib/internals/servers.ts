@@ -1,7 +1,7 @@
 // What a server sets up by listening and accepting for itself, where Node has no public way to ask for it.
 import type { Server, Socket } from 'node:net';
 import { builtin } from '../core/builtin.js';
-import { handleOf } from './socket.js';
+import { nodeHandleOf } from './socket.js';
 
 interface StreamStates {
   _readableState: { highWaterMark: number };
@@ -45,11 +45,11 @@ export function assignServer(socket: Socket, server: Server): void {
   const accepted = socket as Accepted;
   const isFirst = accepted.server === accepted._server;
   accepted.server = server as CountingServer;
-  const handle = handleOf(socket);
+  const handle = nodeHandleOf(socket);
   if (!isFirst || handle === undefined) return;
   const { close } = handle;
   handle.close = function (...args) {
-    if (!socket.destroyed && handleOf(socket) === undefined) recount(accepted);
+    if (!socket.destroyed && nodeHandleOf(socket) === undefined) recount(accepted);
     return close.apply(this, args);
   };
 }
@@ -77,7 +77,7 @@ export function setHighWaterMark(socket: Socket, bytes: number): void {
 }
 
 /** Takes a socket from how `pauseOnConnect` leaves it to how a plain accept does: reading, and waiting for a consumer. */
-export function unpark(socket: Socket): void {
+export function startReading(socket: Socket): void {
   (socket as { readableFlowing: boolean | null }).readableFlowing = null;
   socket.read(0);
 }

@@ -5,35 +5,35 @@ import type { Readable } from 'node:stream';
 import { builtin } from '../core/builtin.js';
 import { stateOf } from './stream.js';
 
-export interface Handle {
+export interface NodeHandle {
   readonly fd: number;
   readonly bytesRead: number;
   reading?: boolean;
-  readStart: (this: Handle) => number;
-  readStop: (this: Handle) => number;
-  close: (this: Handle, ...args: unknown[]) => unknown;
-  reset?: (this: Handle, ...args: unknown[]) => unknown;
-  ref: (this: Handle) => void;
-  unref: (this: Handle) => void;
-  hasRef: (this: Handle) => boolean;
+  readStart: (this: NodeHandle) => number;
+  readStop: (this: NodeHandle) => number;
+  close: (this: NodeHandle, ...args: unknown[]) => unknown;
+  reset?: (this: NodeHandle, ...args: unknown[]) => unknown;
+  ref: (this: NodeHandle) => void;
+  unref: (this: NodeHandle) => void;
+  hasRef: (this: NodeHandle) => boolean;
   /** On a TLS handle, the one that carries its records. */
-  readonly _parent?: Handle | null;
+  readonly _parent?: NodeHandle | null;
 }
 
-type PrivateSocket = Socket & { _handle?: Handle | null; _unrefTimer?(): void; server?: unknown };
+type PrivateSocket = Socket & { _handle?: NodeHandle | null; _unrefTimer?(): void; server?: unknown };
 
 export function isSocket(value: unknown): value is Socket {
   // The first test spares other streams the loading of `node:net`.
   return typeof (value as Socket | undefined)?.connecting === 'boolean' && value instanceof builtin('node:net').Socket;
 }
 
-export function handleOf(socket: Socket): Handle | undefined {
+export function nodeHandleOf(socket: Socket): NodeHandle | undefined {
   return (socket as PrivateSocket)._handle ?? undefined;
 }
 
 /** The handle at the bottom of any layers of TLS. */
-export function lowestHandleOf(socket: Socket): Handle | undefined {
-  let handle = handleOf(socket);
+export function lowestNodeHandleOf(socket: Socket): NodeHandle | undefined {
+  let handle = nodeHandleOf(socket);
   while (handle?._parent) handle = handle._parent;
   return handle;
 }
@@ -45,7 +45,7 @@ function hiddenField(socket: Socket, name: string): unknown {
 
 /** `child.send` takes a socket's handle away without destroying the socket. */
 export function wasSentAway(socket: Socket): boolean {
-  if (handleOf(socket) !== undefined || socket.destroyed || socket.connecting) return false;
+  if (nodeHandleOf(socket) !== undefined || socket.destroyed || socket.connecting) return false;
   // A socket that has yet to be connected has no handle either, but neither has it had one's id.
   return Boolean((socket as PrivateSocket).server) || Number(hiddenField(socket, 'async_id_symbol')) > 0;
 }
@@ -61,7 +61,7 @@ export function noteActivity(socket: Socket): void {
 }
 
 /** Stops Node reading, and leaves the socket as `pauseOnConnect` would have: `read()` or `resume()` starts it again. */
-export function park(socket: Socket): void {
+export function pauseReading(socket: Socket): void {
   socket.pause();
   stopReading(socket);
 }
@@ -69,12 +69,12 @@ export function park(socket: Socket): void {
 /** True for a plain socket, pipe or terminal that Node is not reading, and that so lets the process exit. */
 export function isStopped(stream: Readable): stream is Socket {
   if (!isSocket(stream) || stream.pending || 'encrypted' in stream) return false;
-  return !handleOf(stream)?.reading && !stateOf(stream).reading;
+  return !nodeHandleOf(stream)?.reading && !stateOf(stream).reading;
 }
 
 /** Stops Node reading until the next `read()` or `resume()`. */
 export function stopReading(socket: Socket): void {
-  const handle = handleOf(socket);
+  const handle = nodeHandleOf(socket);
   if (handle === undefined || socket.connecting) return;
   if (handle.reading) handle.readStop();
   handle.reading = stateOf(socket).reading = false;

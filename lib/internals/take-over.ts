@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import { binding } from '../addon/binding.js';
-import { handleOf, park, socketsAreUnderstood, type Handle } from './socket.js';
+import { nodeHandleOf, pauseReading, socketsAreUnderstood, type NodeHandle } from './socket.js';
 import { stateOf } from './stream.js';
-import { transportOf } from './handle.js';
+import { kernelHandleOf } from './handle.js';
 
 export interface Claimant {
   /** Called just before the descriptor is closed, while its number is still this socket's. */
@@ -13,7 +13,7 @@ export interface Claimant {
   written(): number;
 }
 
-function watch(handle: Handle, name: 'close' | 'reset' | 'ref' | 'unref', before?: () => void, after?: () => void) {
+function watch(handle: NodeHandle, name: 'close' | 'reset' | 'ref' | 'unref', before?: () => void, after?: () => void) {
   const original = handle[name] as ((...args: unknown[]) => unknown) | undefined;
   if (original === undefined) return;
   handle[name] = (...args: unknown[]) => {
@@ -25,22 +25,22 @@ function watch(handle: Handle, name: 'close' | 'reset' | 'ref' | 'unref', before
 }
 
 /** The descriptor of a plain, connected POSIX socket. It is negative for any other. */
-export function claimableDescriptor(socket: Socket): number {
-  const transport = transportOf(socket);
+export function descriptorToTakeOver(socket: Socket): number {
+  const transport = kernelHandleOf(socket);
   if (transport !== undefined) return transport.descriptor;
   // A socket has no transport once Node has seen its end, but it can still be written to.
-  const handle = handleOf(socket);
+  const handle = nodeHandleOf(socket);
   if (handle === undefined || !stateOf(socket).ended || !socketsAreUnderstood()) return -1;
   return binding()?.locate(handle.fd, false, handle) ?? -1;
 }
 
 /**
- * Takes the reading of a socket from Node for good. It must have a `claimableDescriptor`. Unlike a hold on its transport,
+ * Takes the reading of a socket from Node for good. It must have a `descriptorToTakeOver`. Unlike a hold on its transport,
  * a claim is not displaced by a later peek, so the claimant always hears of the close.
  */
 export function claim(socket: Socket, claimant: Claimant): void {
-  const handle = handleOf(socket)!;
-  park(socket);
+  const handle = nodeHandleOf(socket)!;
+  pauseReading(socket);
   handle.readStart = () => 0;
   const onClosing = () => claimant.onClosing();
   const onRefChange = () => claimant.onRefChange();

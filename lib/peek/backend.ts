@@ -1,5 +1,5 @@
 /** Makes more of a stream's bytes visible, for as long as calls wait on it. */
-export interface Feed {
+export interface Backend {
   /** No byte will follow those that have arrived. */
   readonly ended: boolean;
   /** The kernel has given its last byte, whatever it counts: a Unix socket can count urgent data that it never gives. */
@@ -13,7 +13,7 @@ export interface Feed {
   stop(): void;
 }
 
-export interface FeedOwner {
+export interface BackendOwner {
   /** Whether a waiting call lets bytes move to the stream's buffer. */
   readonly maySpill: boolean;
   wake(): void;

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { checkInteger } from '../core/validate.js';
-import { Hold } from './session.js';
-import type { Transport } from '../internals/handle.js';
+import { PeekSession } from './session.js';
+import type { SocketHandle } from '../internals/handle.js';
 import { checkPeekOptions, MAX_SIZE, Request, type PeekOptions } from './request.js';
 import { checkSource } from '../internals/source.js';
 import { dropUnread } from './window.js';
@@ -13,9 +13,9 @@ class DiscardRequest extends Request<number> {
     return true;
   }
 
-  attempt(stream: Readable, transport: Transport | undefined, arrived: number): number | undefined {
+  attempt(stream: Readable, handle: SocketHandle | undefined, arrived: number): number | undefined {
     const length = Math.min(arrived, this.need);
-    const count = dropUnread(stream, transport, length);
+    const count = dropUnread(stream, handle, length);
     this.#dropped += count;
     this.need -= count;
     // It falls short only where the kernel had counted urgent data, which no reader gets.
@@ -31,5 +31,5 @@ export async function discard(source: Readable, size: number, options?: PeekOpti
   checkSource(source);
   checkInteger('size', size, 0, MAX_SIZE);
   checkPeekOptions(options);
-  return Hold.of(source).add(new DiscardRequest(size), options);
+  return PeekSession.of(source).add(new DiscardRequest(size), options);
 }

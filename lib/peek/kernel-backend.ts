@@ -1,9 +1,10 @@
 import type { Socket } from 'node:net';
-import { Condition, NOTHING_YET, Outlook } from '../addon/binding.js';
+import { Condition, NOTHING_YET, WatchFlags } from '../addon/binding.js';
 import { allocate, copyOf } from '../core/bytes.js';
-import { backOff, type Feed, type FeedOwner } from './backend.js';
+import { now, setTimeout, type Timer } from '../core/timers.js';
+import { backOff, type Backend, type BackendOwner } from './backend.js';
 import { bypassesBuffer, noteActivity } from '../internals/socket.js';
-import type { Transport } from '../internals/handle.js';
+import type { SocketHandle } from '../internals/handle.js';
 import { failSocket } from '../internals/source.js';
 import { Watch } from './waiter.js';
 import { counted, SCRATCH_SIZE } from './window.js';
@@ -15,29 +16,29 @@ const STALL_MS = 250;
  * Waits for bytes to gather in the kernel, while Node is kept from reading. When the queue cannot grow to what is
  * wanted, it spills: it moves the queued bytes to the stream's buffer, never more than are wanted, and waits on.
  */
-export class KernelFeed implements Feed {
+export class KernelBackend implements Backend {
   ended = false;
   drained = false;
   readonly #socket: Socket;
-  readonly #transport: Transport;
-  readonly #owner: FeedOwner;
+  readonly #handle: SocketHandle;
+  readonly #owner: BackendOwner;
   #watch: Watch | undefined;
-  #timer: NodeJS.Timeout | undefined;
+  #timer: Timer | undefined;
   #lastArrived = 0;
   #lastProgress = 0;
 
-  constructor(socket: Socket, transport: Transport, owner: FeedOwner) {
+  constructor(socket: Socket, handle: SocketHandle, owner: BackendOwner) {
     this.#socket = socket;
-    this.#transport = transport;
+    this.#handle = handle;
     this.#owner = owner;
   }
 
   want(need: number, buffered: number, queued: number): boolean {
-    const { addon, descriptor } = this.#transport;
+    const { addon, descriptor } = this.#handle;
     const wanted = need - buffered;
     if (buffered + queued !== this.#lastArrived) {
       this.#lastArrived = buffered + queued;
-      this.#lastProgress = performance.now() | 0;
+      this.#lastProgress = now() | 0;
       noteActivity(this.#socket);
     }
 
@@ -57,31 +58,31 @@ export class KernelFeed implements Feed {
   }
 
   #wait(wanted: number, buffered: number, queued: number): boolean {
-    this.#watch ??= new Watch(this.#transport, this.#owner);
+    this.#watch ??= new Watch(this.#handle, this.#owner);
     let outlook = this.#watch.arm(queued, wanted);
     // `socket.setTimeout` has to hear of every byte. The first call stays, since it lets the queue grow.
     if (outlook === 0 && queued > 0 && this.#socket.timeout) outlook = this.#watch.arm(queued, queued + 1);
     // With no descriptor or memory for a watch, a slow look is better than a dropped connection.
-    if (outlook < 0) outlook = Outlook.mustPoll | Outlook.cannotTell;
+    if (outlook < 0) outlook = WatchFlags.mustPoll | WatchFlags.cannotTell;
 
     let delay = Infinity;
-    if (outlook & Outlook.mustPoll || queued > 0) {
+    if (outlook & WatchFlags.mustPoll || queued > 0) {
       // Whole milliseconds that wrap keep the field a small integer.
-      if (this.#lastProgress === 0) this.#lastProgress = performance.now() | 0;
-      const still = (performance.now() - this.#lastProgress) | 0;
-      if (outlook & Outlook.mustPoll) delay = backOff(still);
+      if (this.#lastProgress === 0) this.#lastProgress = now() | 0;
+      const still = (now() - this.#lastProgress) | 0;
+      if (outlook & WatchFlags.mustPoll) delay = backOff(still);
 
-      const suspect = outlook & Outlook.looksFull || (outlook & Outlook.cannotTell && this.#owner.maySpill);
-      if (queued > 0 && (suspect || outlook & Outlook.full)) {
+      const suspect = outlook & WatchFlags.looksFull || (outlook & WatchFlags.cannotTell && this.#owner.maySpill);
+      if (queued > 0 && (suspect || outlook & WatchFlags.full)) {
         // Once some bytes have left the kernel there is no promise left to be patient for.
-        if (outlook & Outlook.full || buffered > 0 || still >= STALL_MS) {
+        if (outlook & WatchFlags.full || buffered > 0 || still >= STALL_MS) {
           if (this.#giveUp('more are wanted than the kernel will queue', wanted, queued)) return true;
         }
         delay = Math.min(delay, Math.max(STALL_MS - still, 1));
       }
     }
 
-    clearTimeout(this.#timer);
+    this.#timer?.close();
     this.#timer = delay === Infinity ? undefined : setTimeout(() => this.#owner.wake(), delay);
     this.onRefChange();
     return false;
@@ -95,17 +96,17 @@ export class KernelFeed implements Feed {
 
   #spill(size: number): boolean {
     const chunk = allocate(size);
-    const result = this.#transport.addon.receive(this.#transport.descriptor, chunk, size);
+    const result = this.#handle.addon.receive(this.#handle.descriptor, chunk, size);
     if (result === NOTHING_YET) return false;
     if (counted(this.#socket, result) === 0) return (this.ended = this.drained = true);
-    this.#transport.countAsRead(result);
+    this.#handle.countAsRead(result);
     this.#owner.append(result === size ? chunk : copyOf(chunk, 0, result));
     return true;
   }
 
   /** Gives true if there was an error to pass on. */
   #fail(): boolean {
-    const { addon, descriptor } = this.#transport;
+    const { addon, descriptor } = this.#handle;
     const errno = addon.takeError(descriptor);
     if (errno === 0) return false;
     // The bytes that came before the error would close with the descriptor.
@@ -116,7 +117,7 @@ export class KernelFeed implements Feed {
   }
 
   onRefChange(): void {
-    const { referenced } = this.#transport;
+    const { referenced } = this.#handle;
     this.#watch?.setReferenced(referenced);
     if (referenced) this.#timer?.ref();
     else this.#timer?.unref();
@@ -124,7 +125,7 @@ export class KernelFeed implements Feed {
 
   stop(): void {
     this.#watch?.end();
-    clearTimeout(this.#timer);
+    this.#timer?.close();
     this.#watch = this.#timer = undefined;
   }
 }

@@ -2,8 +2,8 @@ import type { Readable } from 'node:stream';
 import { copyRange } from '../core/bytes.js';
 import { overLimit, unexpectedEof } from '../core/errors.js';
 import { sharedPool, type Lease } from '../pool/buffer-pool.js';
-import { Hold } from './session.js';
-import type { Transport } from '../internals/handle.js';
+import { PeekSession } from './session.js';
+import type { SocketHandle } from '../internals/handle.js';
 import { checkPeekOptions, MAX_SIZE, Request, type PeekOptions } from './request.js';
 import { checkSource } from '../internals/source.js';
 import { copyUnread } from './window.js';
@@ -30,22 +30,22 @@ class LookAheadRequest<Result extends object> extends Request<Result> {
     this.#inspect = inspect;
   }
 
-  attempt(stream: Readable, transport: Transport | undefined, arrived: number, ended: boolean): Result | undefined {
+  attempt(stream: Readable, handle: SocketHandle | undefined, arrived: number, ended: boolean): Result | undefined {
     const most = Math.min(arrived, this.#limit);
     // In steps, so that the cost follows how far off the answer is, and not how much has arrived behind it.
     for (;;) {
       const length = Math.min(most, Math.max(this.need, this.#seen * 4, FIRST_LOOK));
-      const result = this.#look(stream, transport, length, ended ? arrived : Infinity);
+      const result = this.#look(stream, handle, length, ended ? arrived : Infinity);
       if (result !== undefined || this.#seen < length || length === most || this.settled) return result;
       if (this.need > most && !ended) return undefined;
     }
   }
 
   /** `total` is the length of the whole stream, if that is known. */
-  #look(stream: Readable, transport: Transport | undefined, length: number, total: number): Result | undefined {
+  #look(stream: Readable, handle: SocketHandle | undefined, length: number, total: number): Result | undefined {
     const memory = this.#reserve(length);
     const seen = this.#seen;
-    const count = length > seen ? copyUnread(stream, transport, memory, length, seen) : length;
+    const count = length > seen ? copyUnread(stream, handle, memory, length, seen) : length;
     if (count < length && count < this.need) return undefined;
 
     this.#seen = count;
@@ -80,7 +80,7 @@ class LookAheadRequest<Result extends object> extends Request<Result> {
 
 /**
  * Shows `inspect` the bytes of `source` as they arrive, at most `limit` of them, until it has a result. It is first
- * called when there is a byte or the stream has ended. Consumes nothing, and keeps the kernel promise.
+ * called when there is a byte or the stream has ended. Consumes nothing, and keeps the kernel guarantee.
  *
  * Rejects with `LIMIT` when it needs more than `limit`, `UNEXPECTED_EOF` when it needs more than there will be, what
  * `inspect` throws, or as `peek` does.
@@ -94,7 +94,7 @@ export function lookAhead<Result extends object>(
   try {
     checkSource(source);
     checkPeekOptions(options);
-    return Hold.of(source).add(new LookAheadRequest(Math.min(limit, MAX_SIZE), inspect), options);
+    return PeekSession.of(source).add(new LookAheadRequest(Math.min(limit, MAX_SIZE), inspect), options);
   } catch (error) {
     return Promise.reject(error);
   }

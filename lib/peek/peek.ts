@@ -2,9 +2,9 @@ import type { Readable } from 'node:stream';
 import { allocate, copyOf } from '../core/bytes.js';
 import { invalidValue } from '../core/errors.js';
 import { checkBytes, checkInteger } from '../core/validate.js';
-import { peekAtOnce } from './fast-path.js';
-import { Hold } from './session.js';
-import type { Transport } from '../internals/handle.js';
+import { peekFast } from './fast-path.js';
+import { PeekSession } from './session.js';
+import type { SocketHandle } from '../internals/handle.js';
 import { checkPeekOptions, MAX_SIZE, Request, type PeekOptions } from './request.js';
 import { checkSource } from '../internals/source.js';
 import { copyUnread, scratch, SCRATCH_SIZE } from './window.js';
@@ -30,9 +30,9 @@ class PeekRequest extends Request<Buffer> {
     this.#size = size;
   }
 
-  attempt(stream: Readable, transport: Transport | undefined, arrived: number): Buffer | undefined {
+  attempt(stream: Readable, handle: SocketHandle | undefined, arrived: number): Buffer | undefined {
     const result = allocate(Math.min(arrived, this.#size));
-    const count = copyUnread(stream, transport, result, result.length);
+    const count = copyUnread(stream, handle, result, result.length);
     if (count === result.length) return result;
     return count < this.need ? undefined : copyOf(result, 0, count);
   }
@@ -48,10 +48,10 @@ class PeekIntoRequest extends Request<number> {
     this.#size = size;
   }
 
-  attempt(stream: Readable, transport: Transport | undefined, arrived: number): number | undefined {
+  attempt(stream: Readable, handle: SocketHandle | undefined, arrived: number): number | undefined {
     if (this.#target.length < this.#size) throw invalidValue('target', 'was detached or shrunk during the peek');
     const length = Math.min(arrived, this.#size);
-    const count = copyUnread(stream, transport, this.#target, length);
+    const count = copyUnread(stream, handle, this.#target, length);
     return count < Math.min(length, this.need) ? undefined : count;
   }
 }
@@ -70,10 +70,10 @@ export function peek(source: Readable, size: number, options?: PeekSizeOptions):
     const min = checkMin(options, size);
     if (size <= SCRATCH_SIZE && !options?.kernelOnly) {
       const bytes = scratch();
-      const count = peekAtOnce(source, state, bytes, size, min);
+      const count = peekFast(source, state, bytes, size, min);
       if (count > 0) return Promise.resolve(copyOf(bytes, 0, count));
     }
-    return Hold.of(source).add(new PeekRequest(size, min), options);
+    return PeekSession.of(source).add(new PeekRequest(size, min), options);
   } catch (error) {
     return Promise.reject(error);
   }
@@ -89,8 +89,10 @@ export function peekInto(source: Readable, target: Uint8Array, options?: PeekSiz
     checkBytes('target', target);
     const size = Math.min(target.length, MAX_SIZE);
     const min = checkMin(options, size);
-    const count = options?.kernelOnly ? 0 : peekAtOnce(source, state, target, size, min);
-    return count > 0 ? Promise.resolve(count) : Hold.of(source).add(new PeekIntoRequest(target, size, min), options);
+    const count = options?.kernelOnly ? 0 : peekFast(source, state, target, size, min);
+    return count > 0
+      ? Promise.resolve(count)
+      : PeekSession.of(source).add(new PeekIntoRequest(target, size, min), options);
   } catch (error) {
     return Promise.reject(error);
   }

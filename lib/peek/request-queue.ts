@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import type { Transport } from '../internals/handle.js';
+import type { SocketHandle } from '../internals/handle.js';
 import type { Request } from './request.js';
 
 type AnyRequest = Request<unknown>;
@@ -46,14 +46,14 @@ export class RequestQueue {
   }
 
   /** Attempts each request that `arrived` bytes may settle. Gives true if requests that had to wait can now go. */
-  serve(stream: Readable, transport: Transport | undefined, arrived: number, ended: boolean): boolean {
+  serve(stream: Readable, handle: SocketHandle | undefined, arrived: number, ended: boolean): boolean {
     if (this.#serving || (arrived < this.need && !ended)) return false;
     this.#serving = true;
     const ready = this.#ready();
     for (const request of ready) {
       if ((request.need > arrived && !ended) || request.settled) continue;
       try {
-        const result = request.attempt(stream, transport, arrived, ended);
+        const result = request.attempt(stream, handle, arrived, ended);
         if (result !== undefined && this.#remove(request)) request.resolve(result);
       } catch (error) {
         this.reject(request, error);

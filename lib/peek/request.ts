@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { checkWaitOptions, type Deadline, type WaitOptions } from '../core/deadline.js';
 import { booleanOption } from '../core/validate.js';
-import type { Transport } from '../internals/handle.js';
+import type { SocketHandle } from '../internals/handle.js';
 
 export interface PeekOptions extends WaitOptions {
   /**
@@ -49,7 +49,7 @@ export abstract class Request<Result> {
    */
   abstract attempt(
     stream: Readable,
-    transport: Transport | undefined,
+    handle: SocketHandle | undefined,
     arrived: number,
     ended: boolean,
   ): Result | undefined;

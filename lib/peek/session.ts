@@ -3,25 +3,26 @@ import type { Readable } from 'node:stream';
 import { binding } from '../addon/binding.js';
 import { Deadline } from '../core/deadline.js';
 import { notInKernel, unsupported } from '../core/errors.js';
+import { nextTick, setImmediate } from '../core/timers.js';
 import { drainIfUnwanted, guardDraining } from './draining.js';
-import type { Feed, FeedOwner } from './backend.js';
-import { Gate, type GateKeeper } from '../internals/read-lock.js';
-import { bypassesBuffer, handleOf, isSocket, park } from '../internals/socket.js';
+import type { Backend, BackendOwner } from './backend.js';
+import { ReadLock, type ReadLockOwner } from '../internals/read-lock.js';
+import { bypassesBuffer, nodeHandleOf, isSocket, pauseReading } from '../internals/socket.js';
 import { stateOf } from '../internals/stream.js';
-import { transportOf, type Transport, type TransportHolder } from '../internals/handle.js';
-import { KernelFeed } from './kernel-backend.js';
+import { kernelHandleOf, type SocketHandle, type HandleUser } from '../internals/handle.js';
+import { KernelBackend } from './kernel-backend.js';
 import { RequestQueue } from './request-queue.js';
 import type { PeekOptions, Request } from './request.js';
 import { checkSource, failureOf, ignoreError, sentAway, whyNoKernel } from '../internals/source.js';
-import { StreamFeed } from './stream-backend.js';
+import { StreamBackend } from './stream-backend.js';
 import { counted } from './window.js';
 
-const holds = new WeakMap<Readable, Hold>();
+const holds = new WeakMap<Readable, PeekSession>();
 
 const isHeld = (stream: Readable) => holds.has(stream);
 
 function onEvent(this: Readable): void {
-  holds.get(this)?.poke();
+  holds.get(this)?.scheduleCheck();
 }
 
 function onError(this: Readable, error: unknown): void {
@@ -35,12 +36,12 @@ function onError(this: Readable, error: unknown): void {
  * After the last call settles the hold lingers until the next `setImmediate`, so that the caller can peek again after
  * its `await` and find the same bytes in the same place.
  */
-export class Hold implements FeedOwner, GateKeeper, TransportHolder {
+export class PeekSession implements BackendOwner, ReadLockOwner, HandleUser {
   readonly #stream: Readable;
   readonly #queue = new RequestQueue();
-  #transport: Transport | undefined;
-  #gate: Gate | undefined;
-  #feed: Feed | undefined;
+  #handle: SocketHandle | undefined;
+  #gate: ReadLock | undefined;
+  #feed: Backend | undefined;
   #failure: unknown;
   #listening: 'no' | 'yes' | 'also for connect' = 'no';
   #mustPark = false;
@@ -53,14 +54,14 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
     this.#stream = stream;
   }
 
-  static of(stream: Readable): Hold {
+  static of(stream: Readable): PeekSession {
     let hold = holds.get(stream);
-    if (hold === undefined) holds.set(stream, (hold = new Hold(stream)));
+    if (hold === undefined) holds.set(stream, (hold = new PeekSession(stream)));
     else if (hold.idle) hold.#forgetOldConnection();
     return hold;
   }
 
-  static existing(stream: Readable): Hold | undefined {
+  static existing(stream: Readable): PeekSession | undefined {
     return holds.get(stream);
   }
 
@@ -82,11 +83,11 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
     guardDraining(stream, isHeld);
     request.kernelOnly = options?.kernelOnly === true;
     const promise = this.#queue.add(request);
-    if (request.kernelOnly && stateOf(stream).length === 0 && (transportOf(stream) || this.#awaitsConnect())) {
+    if (request.kernelOnly && stateOf(stream).length === 0 && (kernelHandleOf(stream) || this.#awaitsConnect())) {
       // Parked a tick from now: a `resume()` that is already scheduled would start the socket again.
       stream.pause();
       this.#mustPark = true;
-      this.poke();
+      this.scheduleCheck();
     } else {
       this.wake();
     }
@@ -95,7 +96,7 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
     this.#listen();
     request.deadline = Deadline.start(options, (error) => this.#expire(request as Request<unknown>, error));
     // A wait on a socket keeps the process alive only as the socket does.
-    if (request.deadline !== undefined && isSocket(stream) && handleOf(stream)) request.deadline.unref();
+    if (request.deadline !== undefined && isSocket(stream) && nodeHandleOf(stream)) request.deadline.unref();
     return promise;
   }
 
@@ -105,10 +106,10 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
     this.#finish();
   }
 
-  poke(): void {
+  scheduleCheck(): void {
     if (this.#poked || this.idle) return;
     this.#poked = true;
-    process.nextTick(() => {
+    nextTick(() => {
       this.#poked = false;
       this.wake();
     });
@@ -144,7 +145,7 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
     this.#queue.restart();
     // The bytes are in the stream's buffer now, where its readers could take them.
     if (!this.idle) this.#shutGate();
-    this.poke();
+    this.scheduleCheck();
   }
 
   fail(error: unknown): void {
@@ -163,7 +164,7 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
 
   onClosing(): void {
     this.#stopFeed();
-    this.poke();
+    this.scheduleCheck();
   }
 
   onRefChange(): void {
@@ -174,14 +175,14 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
   #step(): boolean {
     const stream = this.#stream;
     const state = checkSource(stream);
-    const transport = this.#attach();
-    const lost = this.#transport !== undefined && transport === undefined && !state.ended;
+    const handle = this.#attach();
+    const lost = this.#handle !== undefined && handle === undefined && !state.ended;
     const failure = this.#failure ?? failureOf(stream) ?? (lost ? sentAway() : undefined);
     const awaitsConnect = failure === undefined && this.#awaitsConnect();
 
     if (failure === undefined && this.#queue.hasKernelOnly) {
       if (state.length > 0) this.refuse('Node has already read some of them', false);
-      else if (!transport && !awaitsConnect && !(state.ended && isSocket(stream))) {
+      else if (!handle && !awaitsConnect && !(state.ended && isSocket(stream))) {
         this.refuse(whyNoKernel(stream), false);
       }
     }
@@ -189,9 +190,8 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
     // With no gate, nothing has reported an `unshift()`.
     if (state.length > 0 && !this.#gate?.isShut) this.#queue.restart();
     const ended = state.ended || this.#feed?.ended === true;
-    const queued =
-      transport && !this.#feed?.drained ? counted(stream, transport.addon.queued(transport.descriptor)) : 0;
-    const unblocked = this.#queue.serve(stream, transport, state.length + queued, ended);
+    const queued = handle && !this.#feed?.drained ? counted(stream, handle.addon.queued(handle.descriptor)) : 0;
+    const unblocked = this.#queue.serve(stream, handle, state.length + queued, ended);
     if (state.length > 0 && (!this.idle || state.flowing === true)) this.#shutGate();
     if (this.idle || unblocked) return true;
 
@@ -199,7 +199,7 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
     // An attempt can have found the socket's error.
     if (state.destroyed) return true;
     if (awaitsConnect) return false;
-    return (this.#feed ??= this.#startFeed(transport)).want(this.#queue.need, state.length, queued);
+    return (this.#feed ??= this.#startFeed(handle)).want(this.#queue.need, state.length, queued);
   }
 
   /** A socket has no descriptor to peek at before it connects, and Node reads nothing from it. */
@@ -211,34 +211,34 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
   }
 
   /** Takes the socket from Node, if it is one that the kernel may hold more bytes for. */
-  #attach(): Transport | undefined {
+  #attach(): SocketHandle | undefined {
     const socket = this.#stream as Socket;
     const state = stateOf(socket);
     if (state.ended || state.destroyed) return undefined;
-    if (this.#transport === undefined && this.#feed === undefined) {
-      this.#transport = transportOf(socket);
-      this.#transport?.hold(this);
+    if (this.#handle === undefined && this.#feed === undefined) {
+      this.#handle = kernelHandleOf(socket);
+      this.#handle?.hold(this);
     }
-    if (!this.#transport?.carries(socket)) return undefined;
-    if (this.#mustPark && state.flowing !== true) park(socket);
+    if (!this.#handle?.carries(socket)) return undefined;
+    if (this.#mustPark && state.flowing !== true) pauseReading(socket);
     this.#mustPark = false;
-    return this.#transport;
+    return this.#handle;
   }
 
   /** A socket can be connected again while its hold lingers. */
   #forgetOldConnection(): void {
     const socket = this.#stream as Socket;
-    if (this.#transport?.carries(socket) === false && handleOf(socket) !== undefined) this.#transport = undefined;
+    if (this.#handle?.carries(socket) === false && nodeHandleOf(socket) !== undefined) this.#handle = undefined;
   }
 
-  #startFeed(transport: Transport | undefined): Feed {
+  #startFeed(handle: SocketHandle | undefined): Backend {
     const stream = this.#stream;
-    if (transport !== undefined) return new KernelFeed(stream as Socket, transport, this);
+    if (handle !== undefined) return new KernelBackend(stream as Socket, handle, this);
     if (isSocket(stream) && bypassesBuffer(stream)) {
       throw unsupported(`A socket with "onread" can be peeked at only in the kernel, and ${whyNoKernel(stream)}`);
     }
     this.#shutGate();
-    return new StreamFeed(stream, this);
+    return new StreamBackend(stream, this);
   }
 
   #stopFeed(): void {
@@ -246,8 +246,8 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
     this.#feed = undefined;
   }
 
-  #shutGate(): Gate {
-    if (!this.#gate?.isShut) this.#gate = new Gate(this.#stream, this, this.#gate);
+  #shutGate(): ReadLock {
+    if (!this.#gate?.isShut) this.#gate = new ReadLock(this.#stream, this, this.#gate);
     this.#gate.closeShortcut();
     return this.#gate;
   }
@@ -284,16 +284,16 @@ export class Hold implements FeedOwner, GateKeeper, TransportHolder {
     if (state.flowing !== true) this.#gate?.open();
 
     if (this.#lingering) return;
-    if (this.#gate === undefined && this.#transport === undefined) return void holds.delete(stream);
+    if (this.#gate === undefined && this.#handle === undefined) return void holds.delete(stream);
     this.#lingering = true;
-    setImmediate(Hold.#release, this);
+    setImmediate(PeekSession.#release, this);
   }
 
-  static #release(this: void, hold: Hold): void {
+  static #release(this: void, hold: PeekSession): void {
     hold.#lingering = false;
     if (!hold.idle) return;
     holds.delete(hold.#stream);
-    hold.#transport?.release(hold.#stream as Socket);
+    hold.#handle?.release(hold.#stream as Socket);
     hold.#gate?.open();
     hold.#gate?.catchUp();
     drainIfUnwanted(hold.#stream);

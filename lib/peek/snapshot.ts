@@ -4,7 +4,7 @@ import { addonStatus, Condition, NOTHING_YET } from '../addon/binding.js';
 import { invalidValue, unsupported } from '../core/errors.js';
 import { checkBytes } from '../core/validate.js';
 import { askSource, stateOf } from '../internals/stream.js';
-import { lowestTransportOf, transportOf } from '../internals/handle.js';
+import { lowestKernelHandleOf, kernelHandleOf } from '../internals/handle.js';
 import { checkSocket, checkSource, failSocket, failureOf } from '../internals/source.js';
 import { copyUnread } from './window.js';
 
@@ -26,20 +26,20 @@ function readsFromKernel(socket: Socket): boolean {
  * addon, a plain open socket that has buffered nothing gives `ERR_SOCKPEEK_UNSUPPORTED`.
  */
 export function peekSync(socket: Socket, target: Uint8Array): number | null {
-  // Only a socket has a transport, which spares the usual case that check.
+  // Only a socket has a handle, which spares the usual case that check.
   const state = checkSource(socket, 'socket');
-  const transport = transportOf(socket);
-  if (transport === undefined) checkSocket(socket);
+  const handle = kernelHandleOf(socket);
+  if (handle === undefined) checkSocket(socket);
   checkBytes('target', target);
   if (target.length === 0) throw invalidValue('target', 'must not be empty, because 0 stands for the end');
 
   if (state.length > 0) {
     // With nothing queued a peek would take the socket's error, ahead of the buffered bytes.
-    const queued = transport === undefined ? 0 : Math.max(transport.addon.queued(transport.descriptor), 0);
-    return copyUnread(socket, transport, target, Math.min(state.length + queued, target.length));
+    const queued = handle === undefined ? 0 : Math.max(handle.addon.queued(handle.descriptor), 0);
+    return copyUnread(socket, handle, target, Math.min(state.length + queued, target.length));
   }
-  if (transport !== undefined) {
-    const result = transport.addon.peek(transport.descriptor, target);
+  if (handle !== undefined) {
+    const result = handle.addon.peek(handle.descriptor, target);
     if (result >= 0) return result;
     if (result === NOTHING_YET) return null;
     throw failSocket(socket, result);
@@ -60,15 +60,15 @@ export function peekSync(socket: Socket, target: Uint8Array): number | null {
 export function available(socket: Socket): number {
   checkSocket(socket);
   const { length } = checkSource(socket, 'socket');
-  const transport = transportOf(socket);
-  if (transport !== undefined) return length + Math.max(transport.addon.queued(transport.descriptor), 0);
+  const handle = kernelHandleOf(socket);
+  if (handle !== undefined) return length + Math.max(handle.addon.queued(handle.descriptor), 0);
   if (length === 0 && readsFromKernel(socket)) requireAddon('available');
   return length;
 }
 
 /**
  * Asks the kernel about the connection, and changes nothing. It is `'closed'` once the peer's FIN or reset has arrived,
- * even with bytes still to read. On a `TLSSocket` it asks about the transport, where `'data'` may be a TLS message that
+ * even with bytes still to read. On a `TLSSocket` it asks about the handle, where `'data'` may be a TLS message that
  * carries no plaintext.
  *
  * Throws `ERR_SOCKPEEK_UNSUPPORTED` for an open socket when there is no addon.
@@ -77,13 +77,13 @@ export function probe(socket: Socket): 'idle' | 'data' | 'closed' {
   checkSocket(socket);
   const state = stateOf(socket);
   if (state.ended || failureOf(socket) !== undefined) return 'closed';
-  const transport = lowestTransportOf(socket);
-  if (transport === undefined) {
+  const handle = lowestKernelHandleOf(socket);
+  if (handle === undefined) {
     requireAddon('probe');
     return state.length > 0 ? 'data' : 'idle';
   }
-  const condition = transport.addon.inspect(transport.descriptor);
+  const condition = handle.addon.inspect(handle.descriptor);
   if (condition < 0 || condition & (Condition.hungUp | Condition.failed)) return 'closed';
   // A waiting peek can have raised the mark below which the socket does not poll readable.
-  return state.length > 0 || transport.addon.queued(transport.descriptor) > 0 ? 'data' : 'idle';
+  return state.length > 0 || handle.addon.queued(handle.descriptor) > 0 ? 'data' : 'idle';
 }

@@ -1,21 +1,22 @@
 import type { Readable } from 'node:stream';
-import { backOff, type Feed, type FeedOwner } from './backend.js';
+import { backOff, type Backend, type BackendOwner } from './backend.js';
 import { askSource, stateOf } from '../internals/stream.js';
+import { setTimeout, type Timer } from '../core/timers.js';
 
 /** How many chunks a source may give at once before timers and I/O get a turn. */
 const CHUNKS_PER_TURN = 4096;
 
 /** Lets a stream read into its own buffer. The gate reports each chunk that comes later. */
-export class StreamFeed implements Feed {
+export class StreamBackend implements Backend {
   readonly ended = false;
   readonly #stream: Readable;
-  readonly #owner: FeedOwner;
-  #timer: NodeJS.Timeout | undefined;
+  readonly #owner: BackendOwner;
+  #timer: Timer | undefined;
   #asks = 0;
   #lastBuffered = -1;
   #emptyAnswers = 0;
 
-  constructor(stream: Readable, owner: FeedOwner) {
+  constructor(stream: Readable, owner: BackendOwner) {
     this.#stream = stream;
     this.#owner = owner;
   }
@@ -43,6 +44,6 @@ export class StreamFeed implements Feed {
   }
 
   stop(): void {
-    clearTimeout(this.#timer);
+    this.#timer?.close();
   }
 }

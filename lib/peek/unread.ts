@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream';
 import { copyOf } from '../core/bytes.js';
 import { closed, unsupported } from '../core/errors.js';
 import { checkBytes } from '../core/validate.js';
-import { Hold } from './session.js';
+import { PeekSession } from './session.js';
 import { bypassesBuffer, isSocket } from '../internals/socket.js';
 import { prepend } from '../internals/stream.js';
 import { checkSource, failureOf } from '../internals/source.js';
@@ -19,5 +19,5 @@ export function unread(source: Readable, bytes: Uint8Array): void {
   if (isSocket(source) && bypassesBuffer(source))
     throw unsupported('A socket with "onread" has no buffer to put bytes in');
   prepend(source, copyOf(bytes));
-  Hold.existing(source)?.restart();
+  PeekSession.existing(source)?.restart();
 }

@@ -2,7 +2,7 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { NativeWaiter } from '../addon/binding.js';
 import { builtin } from '../core/builtin.js';
-import type { Transport } from '../internals/handle.js';
+import type { SocketHandle } from '../internals/handle.js';
 
 let waiter: NativeWaiter | undefined;
 let lastToken = 0;
@@ -12,15 +12,15 @@ const watches = new Map<number, Watch>();
 
 /** Asks for wake-ups from one socket. They carry a token, since a descriptor's number may be another socket's by then. */
 export class Watch {
-  readonly #transport: Transport;
+  readonly #handle: SocketHandle;
   readonly #sleeper: { wake(): void };
   readonly #token: number;
   /** The waiter's own async context is that of the first peek ever to wait, which was on some other connection. */
   readonly #context: AsyncResource = new (builtin('node:async_hooks').AsyncResource)('sockpeek:peek', NOT_TRACKED);
   #referenced = false;
 
-  constructor(transport: Transport, sleeper: { wake(): void }) {
-    this.#transport = transport;
+  constructor(handle: SocketHandle, sleeper: { wake(): void }) {
+    this.#handle = handle;
     this.#sleeper = sleeper;
     do lastToken = (lastToken % 0x3fff_ffff) + 1;
     while (watches.has(lastToken));
@@ -33,15 +33,15 @@ export class Watch {
     if (watch !== undefined) watch.#context.runInAsyncScope(() => watch.#sleeper.wake());
   }
 
-  /** Gives `Outlook` flags, or an error if the OS is out of the resources that a watch takes. */
+  /** Gives `WatchFlags` flags, or an error if the OS is out of the resources that a watch takes. */
   arm(queued: number, wanted: number): number {
     if (waiter === undefined) {
-      const opened = this.#transport.addon.openWaiter(Watch.#onWake);
+      const opened = this.#handle.addon.openWaiter(Watch.#onWake);
       if (typeof opened === 'number') return opened;
       waiter = opened;
       waiter.keepAlive(referencedWatches > 0);
     }
-    return waiter.watch(this.#transport.descriptor, this.#token, queued, wanted);
+    return waiter.watch(this.#handle.descriptor, this.#token, queued, wanted);
   }
 
   /** A handle that is not reading does not keep the event loop alive, so its watch does that for it. */
@@ -55,7 +55,7 @@ export class Watch {
   /** Call it before the descriptor is closed. */
   end(): void {
     watches.delete(this.#token);
-    waiter?.unwatch(this.#transport.descriptor, this.#token);
+    waiter?.unwatch(this.#handle.descriptor, this.#token);
     this.setReferenced(false);
     this.#context.emitDestroy();
   }

@@ -5,7 +5,7 @@ import { NOTHING_YET } from '../addon/binding.js';
 import { sharedPool, type Lease } from '../pool/buffer-pool.js';
 import { noteActivity } from '../internals/socket.js';
 import { copyBuffered, stateOf, takeBuffered } from '../internals/stream.js';
-import type { Transport } from '../internals/handle.js';
+import type { SocketHandle } from '../internals/handle.js';
 import { failSocket } from '../internals/source.js';
 
 export const SCRATCH_SIZE = 64 * 1024;
@@ -29,7 +29,7 @@ export function counted(stream: Readable, result: number): number {
  */
 export function copyUnread(
   stream: Readable,
-  transport: Transport | undefined,
+  handle: SocketHandle | undefined,
   target: Uint8Array,
   length: number,
   known = 0,
@@ -37,17 +37,17 @@ export function copyUnread(
   const state = stateOf(stream);
   const buffered = Math.min(state.length, length);
   if (known < buffered) copyBuffered(state, target, known, buffered);
-  if (buffered === length || transport === undefined) return buffered;
+  if (buffered === length || handle === undefined) return buffered;
   const skip = Math.max(known - buffered, 0);
-  return buffered + counted(stream, transport.addon.peekRange(transport.descriptor, target, buffered, length, skip));
+  return buffered + counted(stream, handle.addon.peekRange(handle.descriptor, target, buffered, length, skip));
 }
 
 /** Consumes `length` bytes, which must all have arrived, and gives the count that it consumed. */
-export function dropUnread(stream: Readable, transport: Transport | undefined, length: number): number {
+export function dropUnread(stream: Readable, handle: SocketHandle | undefined, length: number): number {
   let dropped = Math.min(stateOf(stream).length, length);
   takeBuffered(stream, dropped);
-  while (dropped < length && transport !== undefined) {
-    const count = counted(stream, transport.addon.receive(transport.descriptor, scratch(), length - dropped));
+  while (dropped < length && handle !== undefined) {
+    const count = counted(stream, handle.addon.receive(handle.descriptor, scratch(), length - dropped));
     if (count === 0) break;
     noteActivity(stream as Socket);
     dropped += count;

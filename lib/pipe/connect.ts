@@ -1,6 +1,7 @@
 import { checkWaitOptions, Deadline, type WaitOptions } from '../core/deadline.js';
 import { builtin } from '../core/builtin.js';
 import { systemError } from '../core/errors.js';
+import { setTimeout, type Timer } from '../core/timers.js';
 import { choiceOption, type PipeOptions, readSettings } from './options.js';
 import { Pipe } from './pipe.js';
 import { Port } from './port.js';
@@ -24,16 +25,16 @@ export async function connectPipe(name: string, options?: ConnectPipeOptions): P
   const impersonation = choiceOption('options.impersonation', options?.impersonation, levels);
 
   return new Promise((resolve, reject) => {
-    let retry: NodeJS.Timeout | undefined;
+    let retry: Timer | undefined;
     const deadline = Deadline.start(options, (error) => {
-      clearTimeout(retry);
+      retry?.close();
       reject(error);
     });
     const attempt = (delay: number): void => {
       const id = port.native.connect(settings.access, impersonation, name);
       // WaitNamedPipe would hold a thread, cannot be cancelled and reserves nothing.
       if (id < 0 && builtin('node:util').getSystemErrorName(id) === 'EBUSY') {
-        retry = setTimeout(attempt, delay, Math.min(delay * 2, MAX_RETRY_DELAY));
+        retry = setTimeout(() => attempt(Math.min(delay * 2, MAX_RETRY_DELAY)), delay);
         return;
       }
       deadline?.clear();

@@ -2,6 +2,7 @@ import type { Duplex } from 'node:stream';
 import { PipeFlag } from '../addon/pipes.js';
 import { checkWaitOptions, Deadline, type WaitOptions } from '../core/deadline.js';
 import { closed, outOfRange, unsupported } from '../core/errors.js';
+import { queueMicrotask } from '../core/timers.js';
 import { booleanOption, checkBytes, checkOptions, limitOption } from '../core/validate.js';
 import { Inbox, type PipePeekResult, type PipeReadResult } from './inbox.js';
 import { iterate } from './iterate.js';

@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { builtin } from '../core/builtin.js';
+import { nextTick } from '../core/timers.js';
 import { isClosedError } from './iterate.js';
 
 export interface PipeStreamOptions {
@@ -36,14 +37,14 @@ export function createStream(pipe: Ends, emptyMessageEnds: boolean): Duplex {
     read() {
       // Out of the promise, so that what a listener throws is an ordinary uncaught exception.
       nextChunk().then(
-        (chunk) => process.nextTick(() => stream.push(chunk)),
+        (chunk) => nextTick(() => stream.push(chunk)),
         (error: Error) => stream.destroy(isClosedError(error) ? undefined : error),
       );
     },
     write(chunk: Buffer, _encoding, done) {
       // The peer could take an empty message for the end.
       if (chunk.length === 0) return done();
-      pipe.write(chunk).then(() => process.nextTick(done), done);
+      pipe.write(chunk).then(() => nextTick(done), done);
     },
     final(done) {
       if (!emptyMessageEnds) return done();

@@ -1,4 +1,5 @@
 import { Deadline, type WaitOptions } from '../core/deadline.js';
+import { queueMicrotask, setImmediate } from '../core/timers.js';
 import type { Port } from './port.js';
 
 /** Does a call's work and gives its result, or gives `undefined` if it must wait for a wake-up. */

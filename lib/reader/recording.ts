@@ -1,3 +1,4 @@
+import { queueMicrotask } from '../core/timers.js';
 import { overLimit } from '../core/errors.js';
 import type { BufferPool, Lease } from '../pool/buffer-pool.js';
 import type { Source, SourceStatus } from '../io/sources/source.js';

@@ -3,6 +3,7 @@
 // runs until the caller clears its interval.
 import type { Flow, Flows } from './flow.js';
 import { undelivered } from './streams.js';
+import { setInterval, type Timer } from '../core/timers.js';
 
 const IDLE_SAMPLES = 8;
 const LINGER_STEP = 25;
@@ -14,7 +15,7 @@ const GRACE = 50;
 const BLIND_GRACE = 250;
 
 /** Calls back every `step` milliseconds with the time for which `measure` has not changed. */
-function sample(measure: () => number, step: number, onSample: (still: number) => void): NodeJS.Timeout {
+function sample(measure: () => number, step: number, onSample: (still: number) => void): Timer {
   let last = measure();
   let still = 0;
   return setInterval(() => {
@@ -25,17 +26,17 @@ function sample(measure: () => number, step: number, onSample: (still: number) =
   }, step);
 }
 
-function sampleBoth([ab, ba]: Flows, timeout: number, onSample: (still: number) => void): NodeJS.Timeout {
+function sampleBoth([ab, ba]: Flows, timeout: number, onSample: (still: number) => void): Timer {
   return sample(() => ab.progress + ba.progress, Math.ceil(timeout / IDLE_SAMPLES) || 1, onSample);
 }
 
 /** Calls back once neither flow has made progress for `timeout` milliseconds. */
-export function watchIdle(flows: Flows, timeout: number, onIdle: () => void): NodeJS.Timeout {
+export function watchIdle(flows: Flows, timeout: number, onIdle: () => void): Timer {
   return sampleBoth(flows, timeout, (still) => still >= timeout && onIdle());
 }
 
 /** Calls back several times in every `timeout` milliseconds, for as long as either flow makes progress. */
-export function watchActivity(flows: Flows, timeout: number, onActive: () => void): NodeJS.Timeout {
+export function watchActivity(flows: Flows, timeout: number, onActive: () => void): Timer {
   return sampleBoth(flows, timeout, (still) => still === 0 && onActive());
 }
 
@@ -45,7 +46,7 @@ export function owesNothing(flow: Flow): boolean {
 }
 
 /** Calls back once a reset of the sink would cost none of the flow's bytes, or the sink has stalled. */
-export function watchDelivery(flow: Flow, onDone: () => void): NodeJS.Timeout {
+export function watchDelivery(flow: Flow, onDone: () => void): Timer {
   return sample(
     () => flow.progress,
     LINGER_STEP,

@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { Deadline } from '../core/deadline.js';
 import { closed, timedOut } from '../core/errors.js';
+import { type Timer } from '../core/timers.js';
 import { isSocket, wasSentAway } from '../internals/socket.js';
 import { sentAway } from '../internals/source.js';
 import type { RelayOptions, RelayResult } from './relay.js';
@@ -16,7 +17,7 @@ export class Session implements FlowListener {
   readonly #reject: (error: Error) => void;
   #splice: Splice | undefined;
   #deadline: Deadline | undefined;
-  #watch: NodeJS.Timeout | undefined;
+  #watch: Timer | undefined;
   /** The first failure, and the flow that still carries the failed stream's last bytes. */
   #failure: { error: Error; flow: Flow } | undefined;
   #settled = false;
@@ -59,7 +60,7 @@ export class Session implements FlowListener {
     if (this.#failure === undefined) {
       this.#failure = { error, flow: from };
       to.stop();
-      clearInterval(this.#watch);
+      this.#watch?.close();
       this.#watch = watchDelivery(from, () => this.#fail(error));
     } else if (this.#failure.flow !== from) {
       return this.#fail(error);
@@ -117,7 +118,7 @@ export class Session implements FlowListener {
     this.#settled = true;
     this.#splice?.close();
     this.#deadline?.clear();
-    clearInterval(this.#watch);
+    this.#watch?.close();
     for (const flow of this.#flows) flow.stop();
   }
 }

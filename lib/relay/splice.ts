@@ -2,9 +2,10 @@ import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { Report, spliceBinding, type Side } from '../addon/splice.js';
 import { systemError } from '../core/errors.js';
-import { Hold } from '../peek/session.js';
-import { claim, claimableDescriptor } from '../internals/take-over.js';
-import { handleOf, isSocket, noteActivity, park } from '../internals/socket.js';
+import { nextTick, type Timer } from '../core/timers.js';
+import { PeekSession } from '../peek/session.js';
+import { claim, descriptorToTakeOver } from '../internals/take-over.js';
+import { nodeHandleOf, isSocket, noteActivity, pauseReading } from '../internals/socket.js';
 import type { Flow, Flows } from './flow.js';
 import { Link } from './link.js';
 import { watchActivity } from './progress.js';
@@ -18,7 +19,7 @@ function isPlainSocket(stream: Duplex): stream is Socket {
 
 /** Whether a splice could have both the reading and the writing of a socket to itself. */
 function isFree(socket: Socket): boolean {
-  return !socket.destroyed && !socket.writableEnded && Hold.existing(socket)?.idle !== false;
+  return !socket.destroyed && !socket.writableEnded && PeekSession.existing(socket)?.idle !== false;
 }
 
 /** Takes a relay's two sockets from Node and has the kernel move their bytes. Each end goes back through the streams. */
@@ -27,7 +28,7 @@ export class Splice {
   readonly #sockets: readonly [Socket, Socket];
   readonly #failed = [false, false];
   #link: Link | undefined;
-  #activity: NodeJS.Timeout | undefined;
+  #activity: Timer | undefined;
 
   private constructor(flows: Flows, a: Socket, b: Socket) {
     this.#flows = flows;
@@ -45,13 +46,13 @@ export class Splice {
 
   close(): void {
     this.#link?.close();
-    clearInterval(this.#activity);
+    this.#activity?.close();
   }
 
   #startOnceConnected(): void {
     const pending = this.#sockets.find((socket) => socket.pending && !socket.destroyed);
     if (pending !== undefined && !this.#sockets.some((socket) => socket.destroyed)) {
-      this.#sockets.forEach(park);
+      this.#sockets.forEach(pauseReading);
       pending.once('connect', () => this.#startOnceConnected());
     } else if (!this.#takeOver()) {
       for (const flow of this.#flows) flow.pipe();
@@ -60,13 +61,13 @@ export class Splice {
 
   #takeOver(): boolean {
     if (!this.#sockets.every(isFree)) return false;
-    const [first, second] = this.#sockets.map(claimableDescriptor) as [number, number];
+    const [first, second] = this.#sockets.map(descriptorToTakeOver) as [number, number];
     if (first < 0 || second < 0) return false;
     const link = Link.open(first, second, (...report) => this.#onReport(...report));
     if (link === undefined) return false;
     this.#link = link;
 
-    const onRefChange = () => link.keepAlive(this.#sockets.some((socket) => handleOf(socket)?.hasRef()));
+    const onRefChange = () => link.keepAlive(this.#sockets.some((socket) => nodeHandleOf(socket)?.hasRef()));
     onRefChange();
     for (const side of SIDES) {
       const socket = this.#sockets[side];
@@ -97,7 +98,7 @@ export class Splice {
   #onClosing(socket: Socket): void {
     this.close();
     // `child.send` closes the handle and tells the socket nothing.
-    if (!socket.destroyed) process.nextTick(() => socket.destroy());
+    if (!socket.destroyed) nextTick(() => socket.destroy());
   }
 
   #onReport(side: Side, report: number, errno: number): void {

@@ -5,7 +5,7 @@ import { spliceBinding } from '../addon/splice.js';
 import { binding } from '../addon/binding.js';
 import { systemError } from '../core/errors.js';
 import { isOverTcp, resetSocket } from '../internals/reset.js';
-import { isSocket, lowestHandleOf } from '../internals/socket.js';
+import { isSocket, lowestNodeHandleOf } from '../internals/socket.js';
 
 function isTcp(stream: Duplex): stream is Socket {
   return isSocket(stream) && isOverTcp(stream);
@@ -20,7 +20,7 @@ export function abandon(stream: Duplex, error: Error): void {
 /** The bytes in the kernel that a reset would throw away, or `undefined` where there is no way to ask. */
 export function undelivered(stream: Duplex): number | undefined {
   if (!isTcp(stream) || stream.connecting) return 0;
-  const count = spliceBinding()?.undelivered(lowestHandleOf(stream)!.fd);
+  const count = spliceBinding()?.undelivered(lowestNodeHandleOf(stream)!.fd);
   return count === undefined ? undefined : Math.max(count, 0);
 }
 
@@ -33,7 +33,7 @@ export function afterWrites(stream: Duplex, callback: () => void): void {
 
 /** Takes a socket's pending error. Gives 0 if there is none, or `undefined` where there is no way to ask. */
 function takeError(stream: Duplex): number | undefined {
-  const handle = isSocket(stream) ? lowestHandleOf(stream) : undefined;
+  const handle = isSocket(stream) ? lowestNodeHandleOf(stream) : undefined;
   const addon = handle && binding();
   // Windows gives no descriptor here, and elsewhere it can be a FIFO's or a terminal's.
   if (!addon || !(handle.fd >= 0) || addon.locate(handle.fd, isTcp(stream), handle) < 0) return undefined;

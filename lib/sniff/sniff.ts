@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { checkTimeout } from '../core/deadline.js';
 import { SockpeekError } from '../core/errors.js';
-import { glance } from '../peek/fast-path.js';
+import { peekQueued } from '../peek/fast-path.js';
 import { lookAhead } from '../peek/look-ahead.js';
 import { matcherList } from './matchers.js';
 import { openingOptions } from '../peek/opening.js';
@@ -11,7 +11,7 @@ import type { Matchers, Sniffed, SniffOptions } from './types.js';
 const DEFAULT_LIMIT = 64 * 1024;
 
 /**
- * Tells which protocol a client speaks, as soon as its bytes decide. It consumes nothing and keeps the kernel promise.
+ * Tells which protocol a client speaks, as soon as its bytes decide. It consumes nothing and keeps the kernel guarantee.
  * Bytes that fit no protocol are `'unknown'`, and no byte before the timeout is `'silent'`.
  *
  * Rejects with `ERR_SOCKPEEK_` + `CLOSED` if the stream ends before its first byte or is destroyed, `UNEXPECTED_EOF` if
@@ -24,7 +24,7 @@ export async function sniff<Own extends Matchers = Record<never, never>>(
 ): Promise<Sniffed<Own>> {
   const settings = openingOptions(options, DEFAULT_LIMIT);
   const matchers = options?.matchers === undefined ? undefined : matcherList(options.matchers);
-  const queued = matchers === undefined ? glance(source, settings.limit, settings) : undefined;
+  const queued = matchers === undefined ? peekQueued(source, settings.limit, settings) : undefined;
   const verdict = queued && new Sniffer(settings.limit, undefined).inspect(queued, false);
   if (typeof verdict === 'object') return verdict as Sniffed<Own>;
 

@@ -5,9 +5,9 @@ target_sources(sockpeek PRIVATE
 
 if(CMAKE_SYSTEM_NAME MATCHES "^(Linux|Android)$")
   target_sources(sockpeek PRIVATE native/posix/epoll_waiter.cc native/posix/linux_socket.cc)
-  include(native/posix/splice.cmake)
+  include(native/posix/linux.cmake)
 elseif(CMAKE_SYSTEM_NAME MATCHES "^(Darwin|DragonFly|FreeBSD|NetBSD|OpenBSD)$")
-  target_sources(sockpeek PRIVATE native/no_splice.cc native/posix/bsd_socket.cc native/posix/kqueue_waiter.cc)
+  target_sources(sockpeek PRIVATE native/not_linux.cc native/posix/bsd_socket.cc native/posix/kqueue_waiter.cc)
 else()
   message(FATAL_ERROR "The addon needs epoll or kqueue, which ${CMAKE_SYSTEM_NAME} lacks. sockpeek works without it.")
 endif()

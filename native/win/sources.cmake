@@ -1,5 +1,5 @@
 target_sources(sockpeek PRIVATE
-  native/no_splice.cc
+  native/not_linux.cc
   native/win/error.cc
   native/win/host.cc
   native/win/locate.cc

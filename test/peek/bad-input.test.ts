@@ -4,7 +4,7 @@ import vm from 'node:vm';
 import { expect, test } from 'vitest';
 import { binding } from '../../lib/addon/binding.js';
 import { available, discard, peek, peekInto, peekSync, peekUntil, probe, unread } from '../../lib/index.js';
-import { transportOf } from '../../lib/internals/handle.js';
+import { kernelHandleOf } from '../../lib/internals/handle.js';
 import { needsAddon } from '../support/addon.js';
 import { readToEnd, socketPair, turns, until } from '../support/sockets.js';
 import { text } from './support.js';
@@ -130,7 +130,7 @@ test('the addon itself refuses wrong arguments', async (context) => {
   const { socket, peer } = await socketPair();
   peer.write('abcdefgh');
   await until(() => available(socket) === 8);
-  const { descriptor } = transportOf(socket);
+  const { descriptor } = kernelHandleOf(socket);
   const addon = binding();
   for (const target of [undefined, null, 'text', 7, {}, new Uint8Array(0), detach(new Uint8Array(8))]) {
     expect(() => addon.peek(descriptor, target)).toThrow(TypeError);

@@ -1,4 +1,4 @@
-// The kernel promise, and what happens where the kernel cannot keep it.
+// The kernel guarantee, and what happens where the kernel cannot keep it.
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import net from 'node:net';
@@ -6,7 +6,7 @@ import { PassThrough } from 'node:stream';
 import { setTimeout as elapse } from 'node:timers/promises';
 import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { available, discard, peek, peekInto, peekUntil, probe } from '../../lib/index.js';
-import { KernelFeed } from '../../lib/peek/kernel-backend.js';
+import { KernelBackend } from '../../lib/peek/kernel-backend.js';
 import { needsAddon } from '../support/addon.js';
 import { listen, owned, readToEnd, socketPair, turns, until, write } from '../support/sockets.js';
 import { tlsPair } from '../support/tls.js';
@@ -124,7 +124,7 @@ test('sending the socket away rejects a waiting peek, and the child gets every b
 });
 
 test('1 of 4 bytes and then a second of silence costs a bounded number of wake-ups', async () => {
-  const looked = vi.spyOn(KernelFeed.prototype, 'want');
+  const looked = vi.spyOn(KernelBackend.prototype, 'want');
   onTestFinished(() => looked.mockRestore());
   const { socket, peer } = await socketPair();
   const peeked = peek(socket, 4);

@@ -2,7 +2,7 @@
 import { PassThrough } from 'node:stream';
 import { expect, test } from 'vitest';
 import { discard, peek, unread } from '../../lib/index.js';
-import { Hold } from '../../lib/peek/session.js';
+import { PeekSession } from '../../lib/peek/session.js';
 import { lookAhead } from '../../lib/peek/look-ahead.js';
 import { Request } from '../../lib/peek/request.js';
 import { readToEnd } from '../support/sockets.js';
@@ -24,7 +24,7 @@ test.for([false, true])('overlapping calls are each looked at a few times (consu
   const controllers = Array.from({ length: COUNT }, () => new AbortController());
   const calls = controllers.map(({ signal }) => {
     const request = new Proxy(new Counted(1), { get: (target, key) => (looks++, target[key]) });
-    return Hold.of(stream).add(request, { signal });
+    return PeekSession.of(stream).add(request, { signal });
   });
   const results = Promise.allSettled(calls);
   for (const controller of controllers.slice(COUNT / 2)) controller.abort();

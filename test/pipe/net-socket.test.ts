@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import net from 'node:net';
 import { beforeEach, expect, test } from 'vitest';
-import { binding, Outlook } from '../../lib/addon/binding.js';
+import { binding, WatchFlags } from '../../lib/addon/binding.js';
 import { available, peek, peekSync, peekUntil, probe } from '../../lib/index.js';
 import { owned, readToEnd } from '../support/sockets.js';
 import { needsWindowsAddon } from '../windows/support.js';
@@ -55,7 +55,7 @@ test('an empty message makes a watch poll, since waking for it could spin', asyn
     binding()
       .openWaiter(() => {})
       .watch(descriptor, 1, 0, 1),
-  ).toBe(Outlook.mustPoll);
+  ).toBe(WatchFlags.mustPoll);
 });
 
 test('a target far larger than what is queued gets the first message', async () => {

@@ -4,7 +4,7 @@ import http from 'node:http';
 import net from 'node:net';
 import { getSystemErrorName } from 'node:util';
 import { beforeEach, describe, expect, test } from 'vitest';
-import { binding, Condition, NOTHING_YET, Outlook } from '../../lib/addon/binding.js';
+import { binding, Condition, NOTHING_YET, WatchFlags } from '../../lib/addon/binding.js';
 import { listen, owned, socketPair, turns, until, write } from '../support/sockets.js';
 import { tlsPair } from '../support/tls.js';
 import { needsWindowsAddon } from './support.js';
@@ -101,7 +101,7 @@ describe.each(['tcp4', 'unix'])('on %s', (kind) => {
 
     await write(peer, 'a');
     await until(() => woken.length > 0);
-    expect(waiter.watch(descriptor, 1, 1, 4)).toBe(Outlook.mustPoll | Outlook.cannotTell);
+    expect(waiter.watch(descriptor, 1, 1, 4)).toBe(WatchFlags.mustPoll | WatchFlags.cannotTell);
     await turns(20);
     expect([woken, shown(descriptor)]).toEqual([[1], 'a']);
   });

@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { Deadline } from '../../core/deadline.js';
 import { hasMethods } from '../../core/callbacks.js';
+import { setInterval } from '../../core/timers.js';
 
 /** How long a socket that was ended may take to send what is left. A peer that never reads must not keep it open. */
 const LINGER = 30_000;
@@ -30,7 +31,7 @@ function isServerRequest(stream: Readable): boolean {
 function untilClosed(stream: Readable): Promise<void> {
   return new Promise((resolve) => {
     const done = (): void => {
-      clearInterval(timer);
+      timer?.close();
       stream.off('close', done);
       resolve();
     };

@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 import { NO_BYTES } from '../../pool/byte-queue.js';
+import { setImmediate } from '../../core/timers.js';
 
 /** Whether nothing is buffered and nothing will come. In object mode that is only known once `'end'` was emitted. */
 export function isExhausted(stream: Readable): boolean {

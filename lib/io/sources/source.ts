@@ -2,6 +2,7 @@ import { copyOf, copyRange } from '../../core/bytes.js';
 import { closed, invalidType, invalidValue, protocolError } from '../../core/errors.js';
 import { type ByteQueue, NO_BYTES } from '../../pool/byte-queue.js';
 import { ignore, isThenable } from '../../core/callbacks.js';
+import { setImmediate, setTimeout } from '../../core/timers.js';
 import { asBytes } from './as-bytes.js';
 
 /** `'empty'` is an answer of no bytes, after which the source can be asked again. After `'wait'` comes `onReady`. */

@@ -1,8 +1,8 @@
 import type { Duplex, Readable } from 'node:stream';
 import { closed, unexpectedEof } from '../../core/errors.js';
-// eslint-disable-next-line no-restricted-imports -- Node's private fields are kept there; the file imports nothing.
 import { restoreHighWaterMark } from '../../internals/high-water-mark.js';
 import { ignore } from '../../core/callbacks.js';
+import { nextTick } from '../../core/timers.js';
 import { closeStream } from './close-stream.js';
 import { EndGuard, isExhausted } from './end-guard.js';
 import { Source } from './source.js';
@@ -62,7 +62,7 @@ export class StreamSource extends Source {
     stream.off('error', this.#onError);
     restoreHighWaterMark(stream, this.#highWaterMark);
     // Node notices only on the next tick that the listener has gone, and does not start one that is added before then.
-    process.nextTick(() => {
+    nextTick(() => {
       if (stream.destroyed || stream.listenerCount('readable') === 0) return;
       if (stream.readableLength > 0) stream.emit('readable');
       else stream.read(0);
@@ -100,7 +100,7 @@ export class StreamSource extends Source {
     if (!stream.readableEnded && isExhausted(stream)) {
       // Destroying an HTTP message before its 'end' would take the connection with it.
       this.acknowledgeEnd();
-      await new Promise((resolve) => process.nextTick(resolve));
+      await new Promise<void>((resolve) => nextTick(resolve));
     }
     this.release();
     await closeStream(stream);
@@ -112,7 +112,7 @@ export class StreamSource extends Source {
     for (const event of EVENTS) this.#stream.on(event, this.#onEvent);
     this.#stream.on('error', this.#onError);
     // The listener makes Node call `read(0)` on the next tick, which would end an object-mode stream emptied by then.
-    process.nextTick(() => {
+    nextTick(() => {
       if (this.#state !== 'starting') return;
       this.#state = 'reading';
       this.onReady();
