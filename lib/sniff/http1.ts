@@ -64,6 +64,11 @@ export class RequestScanner implements Scanner<Request> {
   #afterCr = false;
   readonly #request: Request = { protocol: 'http1', method: '', target: '' };
 
+  /** True once the request line is whole. */
+  get certain(): boolean {
+    return this.#state > State.RequestLineEnd;
+  }
+
   scan(bytes: Buffer): Scan<Request> {
     for (let at = this.#at; at < bytes.length; at++) {
       const byte = bytes[at]!;

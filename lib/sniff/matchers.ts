@@ -35,6 +35,11 @@ export class MatcherScanner {
     this.#entries = entries;
   }
 
+  /** Whether a matcher of this name has yet to say no. */
+  couldBe(protocol: string): boolean {
+    return this.#entries.some(([name], index) => index >= this.#next && name === protocol);
+  }
+
   /** With `ended`, a matcher that wants more is passed over, and a length comes back only if no other matches. */
   scan(bytes: Buffer, ended: boolean): Scan<{ protocol: string }> {
     let undecided: false | number = false;

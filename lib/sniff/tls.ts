@@ -33,6 +33,9 @@ export class HelloScanner implements Scanner<ClientHello> {
   #seen = 0;
   #bodyLength = 0;
 
+  /** True once a handshake record has begun with the type of a ClientHello. */
+  certain = false;
+
   scan(bytes: Buffer): Scan<ClientHello> {
     if (bytes[0]! >= 0x80) return scanSsl2Hello(bytes);
     for (;;) {
@@ -67,7 +70,7 @@ export class HelloScanner implements Scanner<ClientHello> {
   }
 
   #takeHeaderByte(byte: number): boolean {
-    if (this.#seen++ === 0) return byte === CLIENT_HELLO;
+    if (this.#seen++ === 0) return (this.certain = byte === CLIENT_HELLO);
     this.#bodyLength = (this.#bodyLength << 8) | byte;
     return this.#seen < MESSAGE_HEADER || (this.#bodyLength >= MIN_BODY && this.#bodyLength <= MAX_BODY);
   }
