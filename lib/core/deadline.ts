@@ -41,7 +41,7 @@ const subscriptions = new WeakMap<AbortSignal, { deadlines: Set<Deadline>; liste
 export class Deadline {
   #onExpiry: ((error: Error) => void) | undefined;
   readonly #timer: Timer | undefined;
-  readonly #signal: AbortSignal | undefined;
+  readonly signal: AbortSignal | undefined;
 
   /** `options` must have passed `checkWaitOptions`. Gives `undefined` where they set no deadline. */
   static start(options: WaitOptions | undefined, onExpiry: (error: Error) => void): Deadline | undefined {
@@ -52,7 +52,7 @@ export class Deadline {
 
   private constructor(timeout: number, signal: AbortSignal | undefined, onExpiry: (error: Error) => void) {
     this.#onExpiry = onExpiry;
-    this.#signal = signal;
+    this.signal = signal;
     if (timeout !== Infinity) this.#timer = setTimeLimit(() => this.#expire(timedOut(timeout)), timeout);
     if (signal !== undefined) Deadline.#subscribers(signal).add(this);
   }
@@ -83,11 +83,11 @@ export class Deadline {
     if (this.#onExpiry === undefined) return;
     this.#onExpiry = undefined;
     this.#timer?.close();
-    if (this.#signal === undefined) return;
-    const { deadlines, listener } = subscriptions.get(this.#signal)!;
+    if (this.signal === undefined) return;
+    const { deadlines, listener } = subscriptions.get(this.signal)!;
     deadlines.delete(this);
     if (deadlines.size > 0) return;
-    subscriptions.delete(this.#signal);
+    subscriptions.delete(this.signal);
     listener[Symbol.dispose]();
   }
 

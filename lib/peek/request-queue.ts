@@ -1,128 +1,73 @@
 import type { Readable } from 'node:stream';
+import { CallQueue, WAIT } from '../core/call-queue.js';
 import type { SocketHandle } from '../internals/handle.js';
 import type { Request } from './request.js';
 
-type AnyRequest = Request<unknown>;
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- as for AnyCall
+type AnyRequest = Request<any>;
 
-/** Not `Infinity`, which V8 would box for every queue. */
-const UNBOUNDED = 0x3fff_ffff;
-
-/**
- * The calls that wait on one stream, in the order they were made. Peeks settle as soon as each can, but every call sees
- * the stream as the discards before it left it. Each request settles exactly once, as it leaves the queue.
- *
- * The ready requests come first: one discard, or the peeks ahead of the first discard. The rest wait for their turn.
- * Adding a request, removing one, and a look that settles none take the same time however many there are.
- */
-export class RequestQueue {
-  #first: AnyRequest | undefined;
-  #last: AnyRequest | undefined;
-  /** No ready request needs fewer bytes. One that has left can have made it too low, until `serve` has that many. */
-  need = UNBOUNDED;
-  #readyKernelOnly = 0;
+/** The call queue of one peeked stream. It adds what the ready requests allow: whether bytes may leave the kernel. */
+export class RequestQueue extends CallQueue<AnyRequest> {
+  /** The first ready request with `kernelOnly`. It only moves towards the back, which keeps the search for it linear. */
+  #kernelOnly: AnyRequest | undefined;
   #readyOthers = 0;
-  #serving = false;
-
-  get isEmpty(): boolean {
-    return this.#first === undefined;
-  }
+  #readyToRestart = 0;
 
   get maySpill(): boolean {
     return this.#readyOthers > 0;
   }
 
   get hasKernelOnly(): boolean {
-    return this.#readyKernelOnly > 0;
+    return this.#kernelOnly !== undefined;
   }
 
-  add<Result>(added: Request<Result>): Promise<Result> {
-    const request = added as AnyRequest;
-    request.previous = this.#last;
-    if (this.#last === undefined) this.#first = request;
-    else this.#last.next = request;
-    this.#last = request;
-    this.#admit(request);
-    return new Promise((resolve) => (added.resolve = resolve));
-  }
-
-  /** Attempts each request that `arrived` bytes may settle. Gives true if requests that had to wait can now go. */
+  /** Attempts each request that `arrived` bytes may settle. Gives true if another look may settle more. */
   serve(stream: Readable, handle: SocketHandle | undefined, arrived: number, ended: boolean): boolean {
-    if (this.#serving || (arrived < this.need && !ended)) return false;
-    this.#serving = true;
-    const ready = this.#ready();
-    for (const request of ready) {
-      if ((request.need > arrived && !ended) || request.settled) continue;
-      try {
-        const result = request.attempt(stream, handle, arrived, ended);
-        if (result !== undefined && this.#remove(request)) request.resolve(result);
-      } catch (error) {
-        this.reject(request, error);
-      }
-    }
-    this.#serving = false;
-    this.need = UNBOUNDED;
-    const left = this.#ready();
-    for (const request of left) this.need = Math.min(this.need, request.need);
-    return left.length > 0 && ready.every((request) => request.settled);
-  }
-
-  /** Gives false if the request had settled. */
-  reject(request: AnyRequest, error: unknown): boolean {
-    if (!this.#remove(request)) return false;
-    request.resolve(Promise.reject(error));
-    return true;
+    if (arrived < this.need && !ended) return false;
+    const attempt = (request: AnyRequest): unknown => {
+      const result: unknown = request.attempt(stream, handle, arrived, ended);
+      return result === undefined ? WAIT : result;
+    };
+    return this.attemptUpTo(ended ? Infinity : arrived, attempt) && !this.isEmpty;
   }
 
   /** Rejects the requests that wait for bytes, and not for their turn. Gives true if there were any. */
   rejectReady(error: unknown, matches: (request: AnyRequest) => boolean = () => true): boolean {
-    const rejected = this.#ready().filter(matches);
-    for (const request of rejected) this.reject(request, error);
-    return rejected.length > 0;
+    return this.readyCalls().filter((request) => matches(request) && this.reject(request, error)).length > 0;
   }
 
+  /** Like `rejectReady`, for the requests with `kernelOnly`. */
+  rejectKernelOnly(error: unknown): boolean {
+    const requests = [];
+    for (let request = this.#kernelOnly; request; request = nextKernelOnly(request)) requests.push(request);
+    return requests.filter((request) => this.reject(request, error)).length > 0;
+  }
+
+  /** Bytes were put in front of those already seen. */
   restart(): void {
-    for (const request of this.#ready()) {
-      request.restart();
-      this.need = Math.min(this.need, request.need);
+    if (this.#readyToRestart === 0) return;
+    for (const request of this.readyCalls()) {
+      request.restart?.();
+      this.needChanged(request);
     }
   }
 
-  /** A copy, so that a loop over it survives an attempt that calls back in. */
-  #ready(): AnyRequest[] {
-    const ready = [];
-    for (let request = this.#first; request?.ready; request = request.next) ready.push(request);
-    return ready;
+  protected override onReady(request: AnyRequest): void {
+    if (request.kernelOnly) this.#kernelOnly ??= request;
+    else this.#readyOthers++;
+    if (request.restart !== undefined) this.#readyToRestart++;
   }
 
-  /** Makes ready the requests from this one on whose turn has come. */
-  #admit(request: AnyRequest | undefined): void {
-    for (; request !== undefined && !request.ready; request = request.next) {
-      const { previous } = request;
-      if (previous !== undefined && (!previous.ready || previous.consumes || request.consumes)) return;
-      request.ready = true;
-      this.#count(request, 1);
-      this.need = Math.min(previous === undefined ? UNBOUNDED : this.need, request.need);
-    }
+  protected override onServed(request: AnyRequest): void {
+    if (!request.kernelOnly) this.#readyOthers--;
+    else if (request === this.#kernelOnly) this.#kernelOnly = nextKernelOnly(request);
+    if (request.restart !== undefined) this.#readyToRestart--;
   }
+}
 
-  #count(request: AnyRequest, change: number): void {
-    if (request.kernelOnly) this.#readyKernelOnly += change;
-    else this.#readyOthers += change;
+function nextKernelOnly(after: AnyRequest): AnyRequest | undefined {
+  for (let request = after.next; request?.state === 'ready'; request = request.next) {
+    if (request.kernelOnly) return request;
   }
-
-  #remove(request: AnyRequest): boolean {
-    if (request.settled) return false;
-    const { previous, next } = request;
-    if (previous === undefined) this.#first = next;
-    else previous.next = next;
-    if (next === undefined) this.#last = previous;
-    else next.previous = previous;
-    if (request.ready) this.#count(request, -1);
-    this.#admit(next);
-
-    request.settled = true;
-    request.deadline?.clear();
-    request.dispose();
-    return true;
-  }
+  return undefined;
 }

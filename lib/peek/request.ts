@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
-import { checkWaitOptions, type Deadline, type WaitOptions } from '../core/deadline.js';
+import { Call } from '../core/call-queue.js';
+import { checkWaitOptions, type WaitOptions } from '../core/deadline.js';
 import { booleanOption } from '../core/validate.js';
 import type { SocketHandle } from '../internals/handle.js';
 
@@ -20,28 +21,10 @@ export function checkPeekOptions(options: PeekOptions | undefined): void {
   booleanOption('options.kernelOnly', options.kernelOnly, false);
 }
 
-/** One call that waits for bytes. */
-export abstract class Request<Result> {
-  /** How many bytes must have arrived before `attempt` is worth calling. */
-  need: number;
+/** One call of the peek family that waits for bytes. */
+export abstract class Request<Result> extends Call<Result> {
+  /** Must not change once the request is in a queue. */
   kernelOnly = false;
-  settled = false;
-  /** No request ahead of it has to settle first. */
-  ready = false;
-  previous: Request<unknown> | undefined = undefined;
-  next: Request<unknown> | undefined = undefined;
-  deadline: Deadline | undefined = undefined;
-  /** Rejects when it is given a rejected promise, which spares every waiting call a second function. */
-  resolve!: (result: Result | Promise<never>) => void;
-
-  constructor(need: number) {
-    this.need = need;
-  }
-
-  /** A request that consumes bytes waits for those before it, and those after it wait for it. */
-  get consumes(): boolean {
-    return false;
-  }
 
   /**
    * Called when `need` bytes have arrived or no more will. Gives the result, or `undefined` to go on waiting. Going on
@@ -55,8 +38,5 @@ export abstract class Request<Result> {
   ): Result | undefined;
 
   /** Bytes were put in front of those already seen. */
-  restart(): void {}
-
-  /** The request has settled. */
-  dispose(): void {}
+  restart?(): void;
 }

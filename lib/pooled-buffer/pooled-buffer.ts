@@ -3,7 +3,8 @@ import { closed, invalidType, invalidValue, overLimit } from '../core/errors.js'
 import { checkBytes, checkInteger, checkOptions, isBytes, limitOption } from '../core/validate.js';
 import type { BufferPool } from '../pool/buffer-pool.js';
 import { ByteQueue } from '../pool/byte-queue.js';
-import { CallQueue, END, WAIT } from '../core/call-queue.js';
+import { END, WAIT } from '../core/call-queue.js';
+import { StepQueue } from '../core/step-queue.js';
 import { DEFAULT_LIMIT, DEFAULT_SIZE, poolOption } from '../pool/options.js';
 import type { ByteSink } from '../io/sinks/to-sink.js';
 import { type Supply, writeAll } from '../io/sinks/write-all.js';
@@ -27,8 +28,8 @@ export class PooledBuffer implements Disposable, AsyncIterable<Buffer> {
   readonly #pool: BufferPool;
   readonly #limit: number;
   readonly #queue: ByteQueue;
-  readonly #incoming = new CallQueue();
-  readonly #outgoing = new CallQueue();
+  readonly #incoming = new StepQueue();
+  readonly #outgoing = new StepQueue();
   /** Sources that a `readFrom` left part-way, with whatever they had given beyond that point. */
   readonly #interrupted = new Map<ByteSource, Source>();
   readonly #supply = {
@@ -91,7 +92,7 @@ export class PooledBuffer implements Disposable, AsyncIterable<Buffer> {
     checkWaitOptions(options);
     if (source === this) throw invalidValue('source', 'is the buffer itself');
     const whole = typeof source === 'string' ? source : asBytes(source);
-    if (whole !== undefined) return this.#incoming.run(this.#supply, () => this.write(whole), options);
+    if (whole !== undefined) return this.#incoming.run(() => this.write(whole), options);
     let adapter: Source | undefined;
     let total = 0;
     const step = (): number | typeof WAIT => {
@@ -106,7 +107,7 @@ export class PooledBuffer implements Disposable, AsyncIterable<Buffer> {
       adapter.acknowledgeEnd();
       return total;
     };
-    return this.#incoming.run(this.#supply, step, options, () => adapter && this.#suspend(source, adapter));
+    return this.#incoming.run(step, options, { cleanUp: () => adapter && this.#suspend(source, adapter) });
   }
 
   /**
@@ -128,8 +129,8 @@ export class PooledBuffer implements Disposable, AsyncIterable<Buffer> {
   /** Drops the bytes, gives the memory back, and rejects calls that wait. A second call does nothing. */
   close(): void {
     this.#supply.closed = true;
-    this.#incoming.sweep(closedBuffer);
-    this.#outgoing.sweep(closedBuffer);
+    this.#incoming.withdraw(closedBuffer);
+    this.#outgoing.withdraw(closedBuffer);
     for (const adapter of this.#interrupted.values()) adapter.dispose();
     this.#interrupted.clear();
     this.#queue.clear();
@@ -147,7 +148,7 @@ export class PooledBuffer implements Disposable, AsyncIterable<Buffer> {
   #resume(source: ByteSource): Source {
     const adapter = this.#interrupted.get(source) ?? toSource(source, this.#pool, DEFAULT_SIZE);
     this.#interrupted.delete(source);
-    adapter.onReady = this.#incoming.wake;
+    adapter.onReady = () => this.#incoming.wake();
     return adapter;
   }
 

@@ -1,7 +1,8 @@
 import type { WaitOptions } from '../core/deadline.js';
 import { closed, unexpectedEof } from '../core/errors.js';
 import type { ByteQueue } from '../pool/byte-queue.js';
-import { END, type Owner, type Step, WAIT } from '../core/call-queue.js';
+import { END, WAIT } from '../core/call-queue.js';
+import type { Owner, Step } from '../core/step-queue.js';
 import type { Supply } from '../io/sinks/write-all.js';
 import type { SourceStatus } from '../io/sources/source.js';
 import type { Input } from './input.js';
@@ -56,7 +57,7 @@ export class Cursor implements Supply {
 
   /** Whether a call may skip the queue of calls. */
   get free(): boolean {
-    return this.input.calls.idle && !this.closed;
+    return this.input.calls.isEmpty && !this.closed;
   }
 
   checkOpen(): void {
@@ -66,7 +67,7 @@ export class Cursor implements Supply {
   /** Rejects this cursor's calls. Others on the same input go on. */
   close(): void {
     this.#closed = true;
-    this.interrupt();
+    this.interrupt(this);
   }
 
   /** Closes this cursor, and the source unless that is another cursor's. */
@@ -83,10 +84,10 @@ export class Cursor implements Supply {
     return this.parent === undefined && !this.closed && this.input.source.deferClose?.(close) === true;
   }
 
-  /** Rejects the calls whose owner is closed. The new stamp stops a loop that is giving out items. */
-  interrupt(): void {
+  /** Rejects the calls of this cursor, or of a loop over it. The new stamp stops a loop that is giving out items. */
+  interrupt(owner: Owner): void {
     this.queue.restamp();
-    this.input.calls.sweep(closedReader);
+    this.input.calls.withdraw(closedReader, owner);
   }
 
   skip(count: number): void {
@@ -128,8 +129,8 @@ export class Cursor implements Supply {
     throw unexpectedEof(`The source ended after ${this.position + this.available} of ${this.#length} bytes`);
   }
 
-  /** Feeds a parser until it has a result, or the source makes it wait. */
-  feed<T>(parse: Parser<T>): T | typeof WAIT {
+  /** Fetches bytes for a parser until it has a result, or the source makes it wait. */
+  parse<T>(parse: Parser<T>): T | typeof WAIT {
     for (;;) {
       this.checkOpen();
       const result = parse();
@@ -152,7 +153,21 @@ export class Cursor implements Supply {
 
   /** Runs a parser in its turn. */
   run<T>(parse: Parser<T>, options: WaitOptions | undefined, owner: Owner = this): Promise<T> {
-    return this.input.calls.run(owner, () => this.feed(parse), options);
+    return this.enqueue(() => this.parse(parse), options, owner);
+  }
+
+  /** Runs a parser that consumes nothing and waits for `min` bytes. Others of its kind do not make it wait. */
+  look<T>(parse: Parser<T>, min: number, options: WaitOptions | undefined): Promise<T> {
+    this.checkOpen();
+    return this.input.calls.run(() => this.parse(parse), options, {
+      owner: this,
+      need: () => Math.min(min, this.room),
+    });
+  }
+
+  /** Runs a step that fetches its own bytes, in its turn. */
+  enqueue<T>(step: Step<T>, options: WaitOptions | undefined, owner: Owner = this): Promise<T> {
+    return this.closed ? Promise.reject(closedReader()) : this.input.calls.run(step, options, { owner });
   }
 
   /** A parser of whatever is there. */
@@ -162,6 +177,6 @@ export class Cursor implements Supply {
   };
 
   nextChunk(): Buffer | typeof WAIT | typeof END {
-    return this.feed(this.parseChunk);
+    return this.parse(this.parseChunk);
   }
 }

@@ -1,13 +1,13 @@
 import type { BufferPool } from '../pool/buffer-pool.js';
 import { ByteQueue } from '../pool/byte-queue.js';
-import { CallQueue } from '../core/call-queue.js';
+import { StepQueue } from '../core/step-queue.js';
 import type { Source, SourceStatus } from '../io/sources/source.js';
 
 /** A source, the bytes taken from it, and the calls that wait for more. A reader shares it with those from `take`. */
 export class Input {
   readonly source: Source;
   readonly queue: ByteQueue;
-  readonly calls = new CallQueue();
+  readonly calls: StepQueue;
   /** How much is moved into the queue at a time. */
   readonly size: number;
   /** Whether the queue holds all that is left. */
@@ -16,8 +16,9 @@ export class Input {
   constructor(source: Source, pool: BufferPool, size: number) {
     this.source = source;
     this.queue = new ByteQueue(pool);
+    this.calls = new StepQueue(this.queue);
     this.size = size;
-    source.onReady = this.calls.wake;
+    source.onReady = () => this.calls.wake();
     source.ownerHasBytes = () => this.queue.length > 0;
   }
 

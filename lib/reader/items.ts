@@ -26,20 +26,20 @@ export interface ItemParser<T> {
 
 /** Owns the calls of one loop, so that they can be withdrawn before they consume an item that nobody would see. */
 class Loop {
-  readonly #cursor: Cursor;
+  readonly parent: Cursor;
   left = false;
 
   constructor(cursor: Cursor) {
-    this.#cursor = cursor;
+    this.parent = cursor;
   }
 
   get closed(): boolean {
-    return this.left || this.#cursor.closed;
+    return this.left || this.parent.closed;
   }
 
   leave(): void {
     this.left = true;
-    this.#cursor.interrupt();
+    this.parent.interrupt(this);
   }
 }
 

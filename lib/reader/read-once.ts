@@ -9,7 +9,7 @@ type Count = number | null;
 
 /** Fills `target` from the queue, or else from one answer of the source, which then bypasses the queue. */
 export async function readOnce(cursor: Cursor, target: Uint8Array, options: WaitOptions | undefined): Promise<Count> {
-  const { source, size, calls } = cursor.input;
+  const { source, size } = cursor.input;
   // A pull cannot be called off, so a call that may give up must not lend it the caller's memory.
   const direct =
     source instanceof PullSource && !mayGiveUp(options) && cursor.parent === undefined && target.length >= size;
@@ -32,5 +32,5 @@ export async function readOnce(cursor: Cursor, target: Uint8Array, options: Wait
       return count;
     }
   };
-  return calls.run(cursor, step, options);
+  return cursor.enqueue(step, options);
 }

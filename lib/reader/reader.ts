@@ -87,7 +87,7 @@ export class Reader implements AsyncDisposable, AsyncIterable<Buffer> {
     if (size > limit) throw overLimit(`A peek of ${size} bytes`, limit);
     const cursor = this.#cursor;
     if (cursor.available >= size && cursor.free) return cursor.queue.copy(size);
-    return cursor.run(peekParser(cursor, size, min), options);
+    return cursor.look(peekParser(cursor, size, min), min, options);
   }
 
   /** Puts a copy of any bytes in front, so that they are read next, also by a call that is waiting. */

@@ -1,7 +1,8 @@
 import type { Readable } from 'node:stream';
 import { copyOf } from '../core/bytes.js';
 import { sharedPool } from '../pool/buffer-pool.js';
-import { CallQueue, END, WAIT } from '../core/call-queue.js';
+import { END, WAIT } from '../core/call-queue.js';
+import { StepQueue } from '../core/step-queue.js';
 import { DEFAULT_SIZE } from '../pool/options.js';
 import { type ByteSink, toSink } from '../io/sinks/to-sink.js';
 import { type ByteSource, toSource } from '../io/sources/to-source.js';
@@ -36,9 +37,9 @@ export function tee(source: ByteSource, sink: ByteSink, options?: TeeOptions): R
     copy.release();
     throw error;
   }
-  const calls = new CallQueue();
+  const calls = new StepQueue();
   let complete = false;
-  const until = (state: 'ready' | 'flushed'): Promise<boolean> => calls.run(cursor, () => copy[state]() || WAIT);
+  const until = (state: 'ready' | 'flushed'): Promise<boolean> => calls.run(() => copy[state]() || WAIT, undefined);
 
   const next = async (): Promise<Buffer | null> => {
     await until('ready');
@@ -60,7 +61,7 @@ export function tee(source: ByteSource, sink: ByteSink, options?: TeeOptions): R
   const stream = chunkStream(next, async (ended, error) => {
     const close = (): Promise<void> => cursor.closeWithSource();
     const closing = ended && cursor.deferClose(close) ? undefined : close();
-    calls.sweep(closedReader);
+    calls.withdraw(closedReader);
     if (ownsSink && !complete) copy.abort?.(error ?? undefined);
     copy.release();
     return closing;

@@ -1,9 +1,11 @@
 import type { WaitOptions } from '../../core/deadline.js';
-import { type CallQueue, END, type Owner, WAIT } from '../../core/call-queue.js';
+import { END, WAIT } from '../../core/call-queue.js';
+import type { Owner, StepQueue } from '../../core/step-queue.js';
 import type { Sink } from './sink.js';
 import { type ByteSink, toSink } from './to-sink.js';
 
 export interface Supply extends Owner {
+  readonly closed: boolean;
   /** Consumes the next chunk. */
   nextChunk(): Buffer | typeof WAIT | typeof END;
   unread(chunk: Buffer): void;
@@ -11,7 +13,7 @@ export interface Supply extends Owner {
 
 /** Moves chunks to a sink as fast as it takes them, and gives the count of bytes once it has dealt with them all. */
 export function writeAll(
-  calls: CallQueue,
+  calls: StepQueue,
   supply: Supply,
   destination: ByteSink,
   options: WaitOptions | undefined,
@@ -21,7 +23,7 @@ export function writeAll(
   let outcome: (() => number) | undefined;
 
   const step = (): number | typeof WAIT => {
-    sink ??= Object.assign(toSink(destination), { onReady: calls.wake });
+    sink ??= Object.assign(toSink(destination), { onReady: () => calls.wake() });
     while (outcome === undefined) {
       if (!sink.ready()) return WAIT;
       let chunk;
@@ -51,5 +53,5 @@ export function writeAll(
     }
   };
 
-  return calls.run(supply, step, options, () => sink?.release());
+  return calls.run(step, options, { owner: supply, cleanUp: () => sink?.release() });
 }

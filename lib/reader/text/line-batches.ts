@@ -9,8 +9,8 @@ const MIN_BATCH = 256;
 /** Also the most text that one kept line can keep alive. */
 const MAX_BATCH = 16 * 1024;
 
-function sliceLine(lines: string, at: number, feed: number): string {
-  return lines.slice(at, feed > at && lines.charCodeAt(feed - 1) === CR ? feed - 1 : feed);
+function sliceLine(lines: string, at: number, ending: number): string {
+  return lines.slice(at, ending > at && lines.charCodeAt(ending - 1) === CR ? ending - 1 : ending);
 }
 
 /**
@@ -47,11 +47,11 @@ export class LineBatches implements ItemParser<string> {
       return line;
     }
     const at = this.#at;
-    const feed = this.#lines.indexOf('\n', at);
-    cursor.skip(this.#raw === undefined ? feed + 1 - at : this.#nextRawLength(this.#raw));
-    this.#at = feed + 1;
+    const ending = this.#lines.indexOf('\n', at);
+    cursor.skip(this.#raw === undefined ? ending + 1 - at : this.#nextRawLength(this.#raw));
+    this.#at = ending + 1;
     this.#stamp = cursor.queue.stamp;
-    return sliceLine(this.#lines, at, feed);
+    return sliceLine(this.#lines, at, ending);
   }
 
   visit(callback: (line: string) => unknown): PromiseLike<unknown> | undefined {
@@ -67,15 +67,15 @@ export class LineBatches implements ItemParser<string> {
     // If the callback throws, the batch is dropped.
     this.#stamp = -1;
     while (stamp === queue.stamp && pending === undefined) {
-      const feed = lines.indexOf('\n', at);
-      if (feed < 0 || feed === lines.length - 1) break;
+      const ending = lines.indexOf('\n', at);
+      if (ending < 0 || ending === lines.length - 1) break;
       // All that `cursor.skip` comes to here: no other parser has run since the last line, which changed the stamp, and
       // the batch's last line, which may empty the queue, is left to `parse`.
-      const length = raw === undefined ? feed + 1 - at : this.#nextRawLength(raw);
+      const length = raw === undefined ? ending + 1 - at : this.#nextRawLength(raw);
       queue.start += length;
       cursor.position += length;
-      const returned = callback(hasCR ? sliceLine(lines, at, feed) : lines.slice(at, feed));
-      at = feed + 1;
+      const returned = callback(hasCR ? sliceLine(lines, at, ending) : lines.slice(at, ending));
+      at = ending + 1;
       if (returned !== undefined && isThenable(returned)) pending = returned;
     }
     this.#at = at;
