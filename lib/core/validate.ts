@@ -31,6 +31,13 @@ export function checkFunction(name: string, value: unknown): void {
   if (typeof value !== 'function') throw invalidType(name, 'of type function', value);
 }
 
+/** True for an `Error` of any realm. Inside Jest, the errors that Node makes fail `instanceof Error`. */
+export function isError(value: unknown): value is Error {
+  if (value instanceof Error || builtin('node:util').types.isNativeError(value)) return true;
+  // The reason of an aborted signal is one of these, and older versions of Node do not make it a native error.
+  return Object.prototype.toString.call(value) === '[object DOMException]';
+}
+
 /** True for a `Uint8Array` of any realm. */
 export function isBytes(value: unknown): value is Uint8Array {
   return ArrayBuffer.isView(value) && (value instanceof Uint8Array || builtin('node:util').types.isUint8Array(value));

@@ -1,6 +1,6 @@
 import { cpSync, mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { needsAddon } from '../support/addon.js';
 import { root, runScript } from '../support/programs.js';
@@ -17,7 +17,9 @@ function installed(files = []) {
   // Without it Node looks in the folders above, which the permission model forbids.
   writeFileSync(join(cwd, 'package.json'), '{}');
   const folder = join(cwd, 'node_modules/sockpeek');
-  for (const file of ['package.json', 'dist/index.js']) cpSync(join(root, file), join(folder, file));
+  const filter = (path) => basename(path) !== 'types';
+  for (const path of ['package.json', 'dist'])
+    cpSync(join(root, path), join(folder, path), { recursive: true, filter });
   cpSync(join(root, 'node_modules/node-gyp-build'), join(cwd, 'node_modules/node-gyp-build'), { recursive: true });
   for (const file of files) {
     mkdirSync(dirname(join(folder, file)), { recursive: true });
