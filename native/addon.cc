@@ -8,6 +8,8 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   sockpeek::ExportWaiter(env, exports);
   sockpeek::ExportPipes(env, exports);
   sockpeek::ExportSplice(env, exports);
+  sockpeek::ExportDescriptors(env, exports);
+  sockpeek::ExportChannel(env, exports);
   return exports;
 }
 

@@ -10,5 +10,7 @@ void ExportSockets(Napi::Env env, Napi::Object exports);
 void ExportWaiter(Napi::Env env, Napi::Object exports);
 void ExportPipes(Napi::Env env, Napi::Object exports);
 void ExportSplice(Napi::Env env, Napi::Object exports);
+void ExportDescriptors(Napi::Env env, Napi::Object exports);
+void ExportChannel(Napi::Env env, Napi::Object exports);
 
 }  // namespace sockpeek

@@ -1,4 +1,6 @@
-// splice(2) exists only on Linux.
+// The capabilities that only Linux has.
 #include "exports.h"
 
+void sockpeek::ExportChannel(Napi::Env, Napi::Object) {}
+void sockpeek::ExportDescriptors(Napi::Env, Napi::Object) {}
 void sockpeek::ExportSplice(Napi::Env, Napi::Object) {}

@@ -52,6 +52,9 @@ class Waiter {
   // Whether the waiter keeps the event loop running.
   virtual void KeepAlive(bool keep) = 0;
 
+  // What puts the waiter on the event loop, on POSIX. The self-test drives it, since it cannot wait for the loop.
+  virtual class LoopPoll* AsLoopPoll() { return nullptr; }
+
  protected:
   ~Waiter() = default;
 };

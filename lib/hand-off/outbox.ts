@@ -1,7 +1,8 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { closed } from '../core/errors.js';
-import { guardDisconnect, lendHandle, onPost, post } from '../internals/ipc.js';
+import { SocketHandle } from '../internals/handle.js';
+import { guardDisconnect, onPost, post } from '../internals/ipc.js';
 import { type NodeHandle, pauseReading } from '../internals/socket.js';
 import type { SocketState, ToChild, ToParent } from './messages.js';
 
@@ -91,7 +92,7 @@ export class Outbox {
   #makeOffer(parcel: Parcel): boolean {
     // Again: a `resume()` that was already scheduled restarts a parked socket.
     pauseReading(parcel.socket);
-    const { handle, giveBack } = lendHandle(parcel.socket);
+    const { handle, giveBack } = SocketHandle.of(parcel.socket)!.lend();
     const id = this.#nextId++;
     this.#offer = { id, parcel, giveBack };
     try {

@@ -5,6 +5,7 @@ import { builtin } from '../core/builtin.js';
 import { checkWaitOptions, Deadline, type WaitOptions } from '../core/deadline.js';
 import { invalidType, invalidValue } from '../core/errors.js';
 import { replacedAddresses } from '../internals/addresses.js';
+import { SocketHandle } from '../internals/handle.js';
 import { pauseReading } from '../internals/socket.js';
 import { takeBuffered } from '../internals/stream.js';
 import { checkSocket, checkSource, failureOf } from '../internals/source.js';
@@ -57,6 +58,7 @@ export function sendSocket(
     };
     const surrender = (): SocketState => {
       const state = stateOf(socket);
+      SocketHandle.of(socket)!.markHandedOver();
       socket.off('close', onClose).destroy();
       return state;
     };

@@ -1,39 +1,25 @@
-// A TLSSocket asks the raw socket's handle for its addresses, not the raw socket, so they are replaced on the handle.
 import type { AddressInfo, Socket } from 'node:net';
+import { SocketHandle } from './handle.js';
+import type { Addresses } from './hooks.js';
 
-/** The two ends that a socket claims to have. */
-export interface Addresses {
-  remote: AddressInfo;
-  local: AddressInfo;
-}
+export type { Addresses };
 
-type AddressGetter = (out: object) => number;
-
-interface AddressedSocket {
-  _handle: { getpeername?: AddressGetter; getsockname?: AddressGetter } | null;
+/** Where a socket remembers the addresses that its handle gave. */
+interface AddressCache {
   _peername: AddressInfo | null;
   _sockname: AddressInfo | null;
 }
 
-const replaced = new WeakMap<Socket, Addresses>();
-
-function getterOf(address: AddressInfo): AddressGetter {
-  return (out) => {
-    Object.assign(out, address);
-    return 0;
-  };
-}
-
+/** Makes a socket report these addresses in place of its real ones, also through a `TLSSocket` made from it later. */
 export function replaceAddresses(socket: Socket, addresses: Addresses): void {
-  const fields = socket as unknown as AddressedSocket;
-  replaced.set(socket, addresses);
-  fields._peername = { ...addresses.remote };
-  fields._sockname = null;
-  if (!fields._handle) return;
-  fields._handle.getpeername = getterOf(addresses.remote);
-  fields._handle.getsockname = getterOf(addresses.local);
+  const cache = socket as unknown as AddressCache;
+  cache._peername = { ...addresses.remote };
+  cache._sockname = null;
+  const owner = SocketHandle.of(socket);
+  if (owner !== undefined) owner.addresses = addresses;
+  else if (socket.connecting) socket.prependOnceListener('connect', () => replaceAddresses(socket, addresses));
 }
 
 export function replacedAddresses(socket: Socket): Addresses | undefined {
-  return replaced.get(socket);
+  return SocketHandle.existing(socket)?.addresses;
 }

@@ -3,7 +3,7 @@
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import { builtin } from '../core/builtin.js';
-import { type NodeHandle, nodeHandleOf } from './socket.js';
+import type { NodeHandle } from './socket.js';
 
 /** Node gives a message whose `cmd` starts with `NODE_` to `'internalMessage'`, so the application never sees ours. */
 const CMD = 'NODE_SOCKPEEK_1';
@@ -47,31 +47,6 @@ export function guardDisconnect(child: Channel & { disconnect(): void }, isUnans
   child.disconnect = () => {
     if (child.connected || !isUnanswered()) disconnect();
   };
-}
-
-/**
- * Lends an open socket's handle to a `post`. libuv keeps a bare pointer to it while the write is queued, so a close is
- * put off until `giveBack`.
- */
-export function lendHandle(socket: Socket): { handle: NodeHandle; giveBack: () => void } {
-  const handle = nodeHandleOf(socket)!;
-  let lent = true;
-  let putOff: (() => unknown) | undefined;
-  for (const name of ['close', 'reset'] as const) {
-    const method = handle[name]?.bind(handle);
-    if (method === undefined) continue;
-    handle[name] = (...args) => {
-      if (!lent) return method(...args);
-      putOff = () => method(...args);
-      return 0;
-    };
-  }
-  const giveBack = (): void => {
-    if (!lent) return;
-    lent = false;
-    putOff?.();
-  };
-  return { handle, giveBack };
 }
 
 /** A socket over a received handle, as `pauseOnConnect` would have made it. */

@@ -1,7 +1,7 @@
 // What a server sets up by listening and accepting for itself, where Node has no public way to ask for it.
 import type { Server, Socket } from 'node:net';
 import { builtin } from '../core/builtin.js';
-import { nodeHandleOf } from './socket.js';
+import { isPlain, SocketHandle } from './handle.js';
 
 interface StreamStates {
   _readableState: { highWaterMark: number };
@@ -45,13 +45,7 @@ export function assignServer(socket: Socket, server: Server): void {
   const accepted = socket as Accepted;
   const isFirst = accepted.server === accepted._server;
   accepted.server = server as CountingServer;
-  const handle = nodeHandleOf(socket);
-  if (!isFirst || handle === undefined) return;
-  const { close } = handle;
-  handle.close = function (...args) {
-    if (!socket.destroyed && nodeHandleOf(socket) === undefined) recount(accepted);
-    return close.apply(this, args);
-  };
+  if (isFirst && isPlain(socket)) SocketHandle.of(socket)?.onSentAway(() => recount(accepted));
 }
 
 function recount(socket: Accepted): void {

@@ -8,6 +8,7 @@ import { stateOf } from './stream.js';
 export interface NodeHandle {
   readonly fd: number;
   readonly bytesRead: number;
+  readonly bytesWritten: number;
   reading?: boolean;
   readStart: (this: NodeHandle) => number;
   readStop: (this: NodeHandle) => number;
@@ -36,6 +37,11 @@ export function lowestNodeHandleOf(socket: Socket): NodeHandle | undefined {
   let handle = nodeHandleOf(socket);
   while (handle?._parent) handle = handle._parent;
   return handle;
+}
+
+/** Whether the socket runs over one of libuv's handles. TLS over a JavaScript stream does not, and keeps no process alive. */
+export function isOnEventLoop(stream: Readable): boolean {
+  return isSocket(stream) && lowestNodeHandleOf(stream)?.hasRef !== undefined;
 }
 
 function hiddenField(socket: Socket, name: string): unknown {

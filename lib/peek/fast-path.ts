@@ -1,4 +1,4 @@
-// Most calls find their bytes queued, and need one system call and no hold.
+// Most calls find their bytes queued, and need one system call and no session.
 import type { Readable } from 'node:stream';
 import { PeekSession } from './session.js';
 import type { StreamState } from '../internals/stream.js';
@@ -10,13 +10,15 @@ import { counted, scratch } from './window.js';
 /** Enough for nearly every opening, and little to copy. */
 const FAST_PATH_SIZE = 4096;
 
-/** Gives the count of bytes that it copied, or 0 if the call has to take its turn in a hold. */
+/** Gives the count of bytes that it copied, or 0 if the call has to take its turn in a session. */
 export function peekFast(source: Readable, state: StreamState, target: Uint8Array, size: number, min: number): number {
   const handle = kernelHandleOf(source);
-  if (handle === undefined || size === 0 || state.length > 0 || PeekSession.existing(source)?.idle === false) return 0;
+  if (handle === undefined || size === 0 || state.length > 0 || !handle.isFree) return 0;
+  if (PeekSession.existing(source)?.idle === false) return 0;
   const count = counted(source, handle.addon.peekRange(handle.descriptor, target, 0, size, 0));
   if (count === 0 || count < min) return 0;
-  if (handle.reading && handle.holder === undefined) PeekSession.of(source).linger();
+  handle.wasPeeked = true;
+  if (handle.reading && handle.state === 'idle') PeekSession.of(source).startGracePeriod();
   return count;
 }
 

@@ -59,23 +59,21 @@ export class KernelBackend implements Backend {
 
   #wait(wanted: number, buffered: number, queued: number): boolean {
     this.#watch ??= new Watch(this.#handle, this.#owner);
-    let outlook = this.#watch.arm(queued, wanted);
-    // `socket.setTimeout` has to hear of every byte. The first call stays, since it lets the queue grow.
-    if (outlook === 0 && queued > 0 && this.#socket.timeout) outlook = this.#watch.arm(queued, queued + 1);
+    let flags = this.#watch.arm(queued, wanted);
     // With no descriptor or memory for a watch, a slow look is better than a dropped connection.
-    if (outlook < 0) outlook = WatchFlags.mustPoll | WatchFlags.cannotTell;
+    if (flags < 0) flags = WatchFlags.mustPoll | WatchFlags.cannotTell;
 
     let delay = Infinity;
-    if (outlook & WatchFlags.mustPoll || queued > 0) {
+    if (flags & WatchFlags.mustPoll || queued > 0) {
       // Whole milliseconds that wrap keep the field a small integer.
       if (this.#lastProgress === 0) this.#lastProgress = now() | 0;
       const still = (now() - this.#lastProgress) | 0;
-      if (outlook & WatchFlags.mustPoll) delay = backOff(still);
+      if (flags & WatchFlags.mustPoll) delay = backOff(still);
 
-      const suspect = outlook & WatchFlags.looksFull || (outlook & WatchFlags.cannotTell && this.#owner.maySpill);
-      if (queued > 0 && (suspect || outlook & WatchFlags.full)) {
-        // Once some bytes have left the kernel there is no promise left to be patient for.
-        if (outlook & WatchFlags.full || buffered > 0 || still >= STALL_MS) {
+      const suspect = flags & WatchFlags.looksFull || (flags & WatchFlags.cannotTell && this.#owner.maySpill);
+      if (queued > 0 && (suspect || flags & WatchFlags.full)) {
+        // Once some bytes have left the kernel there is no guarantee left to be patient for.
+        if (flags & WatchFlags.full || buffered > 0 || still >= STALL_MS) {
           if (this.#giveUp('more are wanted than the kernel will queue', wanted, queued)) return true;
         }
         delay = Math.min(delay, Math.max(STALL_MS - still, 1));

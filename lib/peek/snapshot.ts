@@ -30,6 +30,7 @@ export function peekSync(socket: Socket, target: Uint8Array): number | null {
   const state = checkSource(socket, 'socket');
   const handle = kernelHandleOf(socket);
   if (handle === undefined) checkSocket(socket);
+  else handle.wasPeeked = true;
   checkBytes('target', target);
   if (target.length === 0) throw invalidValue('target', 'must not be empty, because 0 stands for the end');
 
@@ -84,6 +85,6 @@ export function probe(socket: Socket): 'idle' | 'data' | 'closed' {
   }
   const condition = handle.addon.inspect(handle.descriptor);
   if (condition < 0 || condition & (Condition.hungUp | Condition.failed)) return 'closed';
-  // A waiting peek can have raised the mark below which the socket does not poll readable.
+  // Not `Condition.readable`, which a low-water mark can hide.
   return state.length > 0 || handle.addon.queued(handle.descriptor) > 0 ? 'data' : 'idle';
 }

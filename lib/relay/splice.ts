@@ -1,11 +1,9 @@
 import type { Socket } from 'node:net';
-import type { Duplex } from 'node:stream';
 import { Report, spliceBinding, type Side } from '../addon/splice.js';
 import { systemError } from '../core/errors.js';
 import { nextTick, type Timer } from '../core/timers.js';
-import { PeekSession } from '../peek/session.js';
-import { claim, descriptorToTakeOver } from '../internals/take-over.js';
-import { nodeHandleOf, isSocket, noteActivity, pauseReading } from '../internals/socket.js';
+import { isPlain, SocketHandle } from '../internals/handle.js';
+import { nodeHandleOf, noteActivity, pauseReading } from '../internals/socket.js';
 import type { Flow, Flows } from './flow.js';
 import { Link } from './link.js';
 import { watchActivity } from './progress.js';
@@ -13,13 +11,10 @@ import { afterWrites } from './streams.js';
 
 const SIDES = [0, 1] as const;
 
-function isPlainSocket(stream: Duplex): stream is Socket {
-  return isSocket(stream) && !('encrypted' in stream);
-}
-
-/** Whether a splice could have both the reading and the writing of a socket to itself. */
-function isFree(socket: Socket): boolean {
-  return !socket.destroyed && !socket.writableEnded && PeekSession.existing(socket)?.idle !== false;
+/** The socket's owner, if a splice could have both the reading and the writing of the socket to itself. */
+function ownerIfFree(socket: Socket): SocketHandle | undefined {
+  const owner = socket.destroyed || socket.writableEnded ? undefined : SocketHandle.of(socket);
+  return owner?.locate() && owner.isFree ? owner : undefined;
 }
 
 /** Takes a relay's two sockets from Node and has the kernel move their bytes. Each end goes back through the streams. */
@@ -38,7 +33,7 @@ export class Splice {
   /** Gives `undefined` for streams that cannot be spliced. If that shows only later, the flows are set to pipe. */
   static start(flows: Flows): Splice | undefined {
     const { source: a, sink: b } = flows[0];
-    if (!isPlainSocket(a) || !isPlainSocket(b) || spliceBinding() === undefined) return undefined;
+    if (!isPlain(a) || !isPlain(b) || spliceBinding() === undefined) return undefined;
     const splice = new Splice(flows, a, b);
     splice.#startOnceConnected();
     return splice;
@@ -60,10 +55,9 @@ export class Splice {
   }
 
   #takeOver(): boolean {
-    if (!this.#sockets.every(isFree)) return false;
-    const [first, second] = this.#sockets.map(descriptorToTakeOver) as [number, number];
-    if (first < 0 || second < 0) return false;
-    const link = Link.open(first, second, (...report) => this.#onReport(...report));
+    const [first, second] = this.#sockets.map(ownerIfFree);
+    if (first === undefined || second === undefined) return false;
+    const link = Link.open(first.descriptor, second.descriptor, (...report) => this.#onReport(...report));
     if (link === undefined) return false;
     this.#link = link;
 
@@ -73,7 +67,10 @@ export class Splice {
       const socket = this.#sockets[side];
       const read = (this.#flows[side].spliced = () => link.moved(side));
       const written = () => link.moved(side === 0 ? 1 : 0);
-      claim(socket, { onClosing: () => this.#onClosing(socket), onRefChange, read, written });
+      const owner = side === 0 ? first : second;
+      pauseReading(socket);
+      owner.enter('relaying', { onClosing: () => this.#onClosing(socket), onRefChange });
+      owner.countRelayed(read, written);
     }
     this.#feedTimeouts();
     for (const side of SIDES) this.#startFlow(this.#flows[side], () => link.start(side));

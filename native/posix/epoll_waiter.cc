@@ -1,8 +1,9 @@
 // waiter.h on Linux: one edge-triggered epoll set for each environment.
 //
-// While a TCP socket holds some but not all of the wanted bytes, SO_RCVLOWAT is raised to the wanted count. That saves
-// a wake-up for each segment and lets the receive buffer grow to fit. It also shows a full queue: TCP polls readable
-// below the mark only when its window or memory is used up. Unix sockets ignore the mark when they are polled.
+// Every segment that arrives causes a wake-up. When a TCP socket holds some but not all of the wanted bytes,
+// SO_RCVLOWAT is raised to the wanted count for a moment. That lets the receive buffer grow to fit, and it shows a full
+// queue: TCP polls readable below the mark only when its window or memory is used up. The mark is never left raised,
+// because it belongs to the socket: it would starve another reader, in this process or in one that outlives it.
 #include <netinet/in.h>
 #include <sys/epoll.h>
 
@@ -34,49 +35,53 @@ class EpollWaiter final : public Waiter, public LoopPoll {
       }
     }
 
-    Mark& mark = entry->second;
-    if (queued == 0) {
-      Move(socket, &mark, 1);
-      return 0;
-    }
-    if (mark.protocol == kUnknown) mark.protocol = std::max(GetOption(socket, SO_PROTOCOL), 0);
-    if (mark.protocol != IPPROTO_TCP || !Move(socket, &mark, wanted)) return kCannotTell;
-    if (queued >= mark.granted) return kFull;
-    // In this order: bytes that arrive in between must not pass for a full queue.
-    const int condition = Inspect(socket);
-    return condition > 0 && (condition & kReadable) && Queued(socket) < mark.granted ? kLooksFull : 0;
+    Queue& queue = entry->second;
+    if (queued == 0) return 0;
+    if (queue.protocol == kUnknown) queue.protocol = std::max(GetOption(socket, SO_PROTOCOL), 0);
+    // Unix sockets ignore the mark when they are polled.
+    if (queue.protocol != IPPROTO_TCP) return kCannotTell;
+    if (queue.buffer_size == kUnknown) queue.buffer_size = std::max(GetOption(socket, SO_RCVBUF), 0);
+    if (wanted <= queue.buffer_size / kSurelyFits) return 0;
+    // Moving the mark can itself raise an event, so doing it again after each wake-up would spin.
+    if (queued != queue.queued || wanted != queue.wanted) queue.flags = TryMark(socket, queued, wanted);
+    queue.queued = queued;
+    queue.wanted = wanted;
+    return queue.flags;
   }
 
   void Unwatch(Socket socket, uint32_t token) override {
-    const auto entry = watches_.find(token);
-    if (entry == watches_.end()) return;
-    epoll_ctl(fd(), EPOLL_CTL_DEL, Descriptor(socket), nullptr);
-    // The mark belongs to the socket, and would starve its next reader in this process or another.
-    Move(socket, &entry->second, 1);
-    watches_.erase(entry);
+    if (watches_.erase(token) > 0 && socket >= 0) epoll_ctl(fd(), EPOLL_CTL_DEL, Descriptor(socket), nullptr);
   }
 
   void KeepAlive(bool keep) override { SetReferenced(keep); }
+  LoopPoll* AsLoopPoll() override { return this; }
 
  private:
   static constexpr int kUnknown = -1;
   static constexpr int kBatch = 256;
 
-  struct Mark {
+  // This fraction of a receive buffer holds data even if it all comes in the smallest segments.
+  static constexpr int kSurelyFits = 16;
+
+  struct Queue {
     int protocol = kUnknown;
-    int asked = 1;
-    // The kernel cuts the mark to half of the largest receive buffer that the socket may have.
-    int granted = 1;
+    int buffer_size = kUnknown;
+    // What TryMark() was last asked, and what it said.
+    Count queued = 0;
+    Count wanted = 0;
+    int flags = 0;
   };
 
-  // Setting the mark can itself raise an event, so setting it again after each wake-up would spin.
-  static bool Move(Socket socket, Mark* mark, Count to) {
-    const int asked = static_cast<int>(std::clamp<Count>(to, 1, INT32_MAX));
-    if (asked == mark->asked) return true;
-    if (!SetOption(socket, SO_RCVLOWAT, asked)) return false;
-    mark->asked = asked;
-    mark->granted = asked == 1 ? 1 : std::max(GetOption(socket, SO_RCVLOWAT), 1);
-    return true;
+  static int TryMark(Socket socket, Count queued, Count wanted) {
+    const int before = std::max(GetOption(socket, SO_RCVLOWAT), 1);
+    if (!SetOption(socket, SO_RCVLOWAT, static_cast<int>(std::min<Count>(wanted, INT32_MAX)))) return kCannotTell;
+    // The kernel cuts the mark to half of the largest receive buffer that the socket may have.
+    const int granted = std::max(GetOption(socket, SO_RCVLOWAT), 1);
+    const int condition = Inspect(socket);
+    SetOption(socket, SO_RCVLOWAT, before);
+    if (queued >= granted) return kFull;
+    // In this order: bytes that arrive in between must not pass for a full queue.
+    return condition > 0 && (condition & kReadable) && Queued(socket) < granted ? kLooksFull : 0;
   }
 
   // One batch for each turn of the loop. What is left keeps the descriptor readable.
@@ -89,7 +94,7 @@ class EpollWaiter final : public Waiter, public LoopPoll {
   void OnShutdown() override { listener_->OnShutdown(); }
 
   Listener* const listener_;
-  std::unordered_map<uint32_t, Mark> watches_;
+  std::unordered_map<uint32_t, Queue> watches_;
 };
 
 }  // namespace

@@ -37,10 +37,14 @@ int LoopPoll::Start(napi_env env) {
 
 void LoopPoll::SetReferenced(bool referenced) { referenced ? uv_ref(handle_) : uv_unref(handle_); }
 
-void LoopPoll::Shutdown(napi_async_cleanup_hook_handle, void* data) {
-  auto* self = static_cast<LoopPoll*>(data);
-  self->OnShutdown();
-  uv_close(self->handle_, [](uv_handle_s* handle) { delete Owner(handle); });
+// The cleanup hook stays until the destructor, so an environment that ends meanwhile waits for the handle.
+void LoopPoll::Close() {
+  if (closing_) return;
+  closing_ = true;
+  OnShutdown();
+  uv_close(handle_, [](uv_handle_s* handle) { delete Owner(handle); });
 }
+
+void LoopPoll::Shutdown(napi_async_cleanup_hook_handle, void* data) { static_cast<LoopPoll*>(data)->Close(); }
 
 }  // namespace sockpeek

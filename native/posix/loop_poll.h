@@ -17,6 +17,12 @@ class LoopPoll {
   // Gives 0 or an error. The loop is not kept alive until SetReferenced(true).
   int Start(napi_env env);
 
+  // Handles the pending events now, as the loop's next turn would.
+  void RunOnce() { OnReadable(); }
+
+  // Calls OnShutdown() before the environment ends. The object deletes itself on the loop's next turn.
+  void Close();
+
  protected:
   // Takes ownership of `fd`.
   explicit LoopPoll(int fd) : fd_(fd) {}
@@ -33,6 +39,7 @@ class LoopPoll {
   static void Shutdown(napi_async_cleanup_hook_handle hook, void* data);
 
   const int fd_;
+  bool closing_ = false;
   uv_handle_s* handle_ = nullptr;
   napi_async_cleanup_hook_handle hook_ = nullptr;
 };

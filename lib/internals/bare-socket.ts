@@ -1,0 +1,117 @@
+import type { AddressInfo, Socket } from 'node:net';
+import { descriptorBinding, type DescriptorBinding } from '../addon/descriptors.js';
+import { builtin } from '../core/builtin.js';
+import { closed, systemError } from '../core/errors.js';
+import { replaceAddresses, type Addresses } from './addresses.js';
+import { SocketOwner } from './socket-state.js';
+import { nodeHandleOf, type NodeHandle } from './socket.js';
+
+/** As `net.createServer` has them. */
+export interface SocketOptions {
+  allowHalfOpen: boolean;
+  highWaterMark?: number | undefined;
+}
+
+type HandleClass = new (type: number) => NodeHandle & { open(descriptor: number): number };
+
+/** Node's classes for the handles of Unix and TCP sockets, learnt from the first socket of each kind. */
+const handleClasses: [HandleClass?, HandleClass?] = [];
+/** The kind of handle that is a connection, and not a listener. */
+const CONNECTION = 0;
+
+let addressText: Buffer | undefined;
+
+/**
+ * The owner of a connected socket that has no `net.Socket`, on Linux. The addon closes the descriptor if its thread ends
+ * first. Nothing reads an idle one, and it does not keep the process alive.
+ */
+export class BareSocket extends SocketOwner {
+  readonly isTcp: boolean;
+  /** What the socket reports in place of its real addresses. They go with it to a `net.Socket` or a child. */
+  addresses: Addresses | undefined = undefined;
+
+  /** The addon must have `descriptor` among those that it owns. */
+  constructor(descriptor: number, isTcp: boolean) {
+    super();
+    this.descriptor = descriptor;
+    this.isTcp = isTcp;
+  }
+
+  /** Asks the kernel. A Unix socket has no address, and a reset takes the peer's away. */
+  realAddress(end: keyof Addresses): AddressInfo | undefined {
+    if (!this.isTcp || this.descriptor < 0) return undefined;
+    addressText ??= Buffer.alloc(128);
+    const result = native().address(this.descriptor, end === 'remote', addressText);
+    if (result < 0) return undefined;
+    const address = addressText.toString('latin1', 0, result & 255);
+    return { address, family: address.includes(':') ? 'IPv6' : 'IPv4', port: result >> 8 };
+  }
+
+  /** Closes this process's descriptor. Like Node, the kernel resets a connection that has unread bytes. */
+  close(isReset = false): void {
+    const descriptor = this.surrender();
+    if (descriptor >= 0) native().closeDescriptor(descriptor, isReset);
+  }
+
+  /** Ends the connection even though a stuck child has a copy of the descriptor, and closes. */
+  disconnect(isReset = false): void {
+    if (this.descriptor >= 0) native().disconnect(this.descriptor, isReset);
+    this.close(isReset);
+  }
+
+  /** Moves to closed, and gives the open descriptor to the caller, who must close it. Gives -1 if it was closed. */
+  surrender(): number {
+    if (this.state === 'closed') return -1;
+    const { descriptor } = this;
+    this.enterClosed();
+    return descriptor;
+  }
+
+  /** Gives the descriptor to Node, as a socket that `pauseOnConnect` would have made. This object is then closed. */
+  toSocket(options: SocketOptions): Socket {
+    const refusal = this.refusal('peeking');
+    if (refusal !== undefined) throw refusal;
+    const descriptor = this.surrender();
+    if (descriptor < 0) throw closed('The socket is closed');
+    let socket: Socket;
+    try {
+      socket = socketOver(descriptor, this.isTcp, options);
+    } catch (error) {
+      native().closeDescriptor(descriptor, true);
+      throw error;
+    }
+    native().disown(descriptor);
+    if (this.addresses !== undefined) replaceAddresses(socket, this.addresses);
+    return socket;
+  }
+}
+
+function native(): DescriptorBinding {
+  return descriptorBinding()!;
+}
+
+function socketOver(descriptor: number, isTcp: boolean, { allowHalfOpen, highWaterMark }: SocketOptions): Socket {
+  const { Socket } = builtin('node:net');
+  const kind = isTcp ? 1 : 0;
+  const Handle = handleClasses[kind];
+  const options = {
+    handle: undefined as NodeHandle | undefined,
+    allowHalfOpen,
+    pauseOnCreate: true,
+    readable: true,
+    writable: true,
+    readableHighWaterMark: highWaterMark,
+    writableHighWaterMark: highWaterMark,
+  };
+  if (Handle === undefined) {
+    // The public way. It asks the kernel what the descriptor is, which takes four more system calls.
+    const socket = new Socket({ ...options, fd: descriptor });
+    handleClasses[kind] = nodeHandleOf(socket)!.constructor as HandleClass;
+    return socket;
+  }
+  const handle = (options.handle = new Handle(CONNECTION));
+  const errno = handle.open(descriptor);
+  if (errno === 0) return new Socket(options);
+  handle.close();
+  throw systemError(errno, 'open');
+}

@@ -1,0 +1,3 @@
+#include "exports.h"
+
+void sockpeek::ExportChannel(Napi::Env, Napi::Object) {}

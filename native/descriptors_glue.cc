@@ -1,0 +1,54 @@
+// descriptors.h for JavaScript. lib/addon/descriptors.ts has the signatures.
+#include "descriptors.h"
+#include "exports.h"
+#include "glue.h"
+
+namespace sockpeek {
+namespace {
+
+Napi::Value JsClose(const Napi::CallbackInfo& info) {
+  int32_t descriptor = -1;
+  bool reset = false;
+  if (ReadArguments(info, &descriptor, &reset)) OwnedDescriptors::Of(info.Env())->Close(descriptor, reset);
+  return {};
+}
+
+Napi::Value JsDisown(const Napi::CallbackInfo& info) {
+  int32_t descriptor = -1;
+  if (ReadArguments(info, &descriptor)) OwnedDescriptors::Of(info.Env())->Remove(descriptor);
+  return {};
+}
+
+Napi::Value JsAddress(const Napi::CallbackInfo& info) {
+  int32_t descriptor = -1;
+  bool of_peer = false;
+  Bytes out;
+  if (!ReadArguments(info, &descriptor, &of_peer, &out) ||
+      !Expect(info.Env(), out.length >= kAddressSize, "Expected room for an address")) {
+    return {};
+  }
+  int port = 0;
+  const int length = Address(descriptor, of_peer, reinterpret_cast<char*>(out.data), kAddressSize, &port);
+  return Number(info.Env(), length < 0 ? length : port * 256 + length);
+}
+
+template <typename Value, void (*Set)(int, Value)>
+Napi::Value JsSet(const Napi::CallbackInfo& info) {
+  int32_t descriptor = -1;
+  Value value{};
+  if (ReadArguments(info, &descriptor, &value)) Set(descriptor, value);
+  return {};
+}
+
+}  // namespace
+
+void ExportDescriptors(Napi::Env env, Napi::Object exports) {
+  Export<JsClose>(env, exports, "closeDescriptor");
+  Export<JsDisown>(env, exports, "disown");
+  Export<JsAddress>(env, exports, "address");
+  Export<JsSet<bool, Disconnect>>(env, exports, "disconnect");
+  Export<JsSet<bool, SetNoDelay>>(env, exports, "setNoDelay");
+  Export<JsSet<int32_t, SetKeepAlive>>(env, exports, "setKeepAlive");
+}
+
+}  // namespace sockpeek

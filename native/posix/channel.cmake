@@ -1,0 +1,1 @@
+target_sources(sockpeek PRIVATE native/channel_glue.cc)
