@@ -1,7 +1,9 @@
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
+import { pushJoining } from './chunks.js';
 import { isStopped, stopReading } from './socket.js';
-import { addQuietly, gather, stateOf, type AddChunk } from './stream.js';
+import { http2HasClosed } from './stream-facts.js';
+import { addQuietly, gather, stateOf } from './stream.js';
 
 export interface ReadLockOwner {
   /** How many buffered bytes the waiting calls need; 0 when none waits. */
@@ -10,8 +12,8 @@ export interface ReadLockOwner {
   scheduleCheck(): void;
   /** Bytes were put in front of those already seen. */
   restart(): void;
-  /** The stream is about to be destroyed with this error. Settles the calls that the bytes at hand are enough for. */
-  onFailing(error: unknown): void;
+  /** The stream is about to be destroyed, perhaps with an error. Settles the calls that the bytes at hand are enough for. */
+  onDestroying(error: unknown): void;
 }
 
 const NAMES = ['read', 'push', 'unshift', 'destroy'] as const;
@@ -31,12 +33,12 @@ export class ReadLock {
   readonly #ownBefore: boolean[];
   readonly #wasStopped: boolean;
   readonly #wasSync: boolean;
-  #shut = true;
+  #state: 'locked' | 'locked with readers kept waiting' | 'unlocked' = 'locked';
   /** Someone else's read is unanswered. */
   #owesRead: boolean;
 
-  /** `earlier` is a gate on the same stream that was opened and has not caught up. */
-  constructor(stream: Readable, keeper: ReadLockOwner, earlier: ReadLock | undefined) {
+  /** `earlier` is a lock on the same stream that was unlocked and has not caught up. */
+  constructor(stream: Readable, owner: ReadLockOwner, earlier: ReadLock | undefined) {
     const state = stateOf(stream);
     const { read, push, unshift, destroy } = stream as unknown as Record<keyof Methods, (...args: unknown[]) => never>;
     this.#stream = stream;
@@ -46,59 +48,66 @@ export class ReadLock {
     this.#wasSync = state.sync;
     this.#owesRead = earlier === undefined ? state.reading : earlier.#owesRead;
 
-    const add = (method: AddChunk, chunk: unknown, encoding?: BufferEncoding) =>
-      this.#shut ? addQuietly(stream, method, chunk, encoding) : method.call(stream, chunk, encoding) === true;
-
     this.#standIns = {
       read: (size) => {
         // Once no call waits, only the flow is still held back.
-        if (!this.#shut || (keeper.need === 0 && state.flowing !== true)) return read.call(stream, size);
+        if (!this.isLocked || (owner.need === 0 && state.flowing !== true)) return read.call(stream, size);
         // Node itself calls `read(0)` to read ahead, and after the last chunk.
         if (size !== 0 || !(state.readingMore || state.ended)) this.#owesRead = true;
-        keeper.scheduleCheck();
+        if (size !== 0) this.#state = 'locked with readers kept waiting';
+        owner.scheduleCheck();
         return null;
       },
       push: (chunk, encoding) => {
-        keeper.scheduleCheck();
-        return add(push, chunk, encoding) || (!state.ended && state.length < keeper.need);
+        owner.scheduleCheck();
+        const wantsMore = this.isLocked ? this.append(chunk, encoding) : push.call(stream, chunk, encoding);
+        return wantsMore || (!state.ended && state.length < owner.need);
       },
       unshift: (chunk, encoding) => {
-        add(unshift, chunk, encoding);
-        keeper.restart();
+        if (this.isLocked) addQuietly(stream, unshift, chunk, encoding);
+        else unshift.call(stream, chunk, encoding);
+        owner.restart();
       },
       destroy: (...args) => {
-        if (args[0] && this.#shut && !state.destroyed) {
-          // Bytes that came before an error are delivered first: to the peeks, then to the listeners they were kept from.
-          keeper.onFailing(args[0]);
-          while (state.flowing === true && state.length > 0 && read.call(stream) !== null);
+        if (this.isLocked && !state.destroyed) {
+          // Bytes that came before the end are delivered first: to the peeks, then to the readers they were kept from.
+          // Not so when a caller has seen its peek's result and refuses the stream.
+          const isUnforeseen = owner.need > 0 || http2HasClosed(stream);
+          const owesBytes = Boolean(args[0]) || (isUnforeseen && this.#state === 'locked with readers kept waiting');
+          owner.onDestroying(args[0]);
+          if (owesBytes) this.#deliverBuffered();
         }
-        keeper.scheduleCheck();
+        owner.scheduleCheck();
         return destroy.apply(stream, args);
       },
     };
     Object.assign(stream, this.#standIns);
   }
 
-  get isShut(): boolean {
-    return this.#shut;
+  get isLocked(): boolean {
+    return this.#state !== 'unlocked';
   }
 
   /** Newer versions of Node have a way to `'data'` listeners that passes `read()` by. Any real read opens it again. */
-  closeShortcut(): void {
+  stopDirectFlow(): void {
     const state = stateOf(this.#stream);
     gather(state);
     state.sync = true;
   }
 
-  /** Adds bytes that were taken from the stream's source by other means. */
-  append(chunk: Buffer): void {
-    addQuietly(this.#stream, this.#originals.push, chunk);
+  /** Adds a chunk at the back of the buffer, and gives what `push` does. */
+  append(chunk: unknown, encoding?: BufferEncoding): boolean {
+    const state = stateOf(this.#stream);
+    if (this.isLocked) this.#state = 'locked with readers kept waiting';
+    const wantsMore = pushJoining(state, () => addQuietly(this.#stream, this.#originals.push, chunk, encoding));
+    gather(state);
+    return wantsMore;
   }
 
   /** Gives the stream its methods back. Call `catchUp()` afterwards. */
-  open(): void {
-    if (!this.#shut) return;
-    this.#shut = false;
+  unlock(): void {
+    if (!this.isLocked) return;
+    this.#state = 'unlocked';
     const stream = this.#stream as unknown as Record<string, unknown>;
     // Newest first: V8 can then undo the change of shape.
     for (let i = NAMES.length - 1; i >= 0; i--) {
@@ -123,5 +132,18 @@ export class ReadLock {
     if (state.flowing === true) while (state.flowing && stream.read() !== null);
     else if (listening && (state.length > 0 || state.ended)) stream.emit('readable');
     else if (listening || this.#owesRead) stream.read(0);
+  }
+
+  /** Unlocks, and lets the listeners have what is buffered, and no more. */
+  #deliverBuffered(): void {
+    const stream = this.#stream;
+    const state = stateOf(stream);
+    if (state.length === 0 || (state.flowing !== true && stream.listenerCount('readable') === 0)) return;
+    this.unlock();
+    const { reading } = state;
+    state.reading = true;
+    if (state.flowing !== true) stream.emit('readable');
+    while (state.flowing === true && state.length > 0 && !state.destroyed && stream.read() !== null);
+    state.reading = reading;
   }
 }

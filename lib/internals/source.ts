@@ -2,18 +2,25 @@
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { addonStatus } from '../addon/binding.js';
-import { closed, invalidType, invalidValue, systemError, unsupported } from '../core/errors.js';
+import { closed, invalidType, invalidValue, systemError } from '../core/errors.js';
+import { hasKnownForm } from './chunks.js';
 import { isSocket, wasSentAway } from './socket.js';
-import { stateOf, streamsAreUnderstood, type StreamState } from './stream.js';
+import { streamFault } from './stream-check.js';
+import { isOldReadable, oldReadableIsWhole, wasReset } from './stream-facts.js';
+import { stateOf, unknownStreams, type StreamState } from './stream.js';
 
 export function checkSource(source: unknown, name = 'source'): StreamState {
   const state = typeof (source as Readable | undefined)?.read === 'function' ? stateOf(source as Readable) : undefined;
-  // Other families of streams have a `_readableState` too, with nothing of Node's in it.
-  if (state?.length === undefined) throw invalidType(name, 'an instance of stream.Readable', source);
+  // streamx has a `_readableState` too, with nothing of Node's in it.
+  if (state?.length === undefined || !hasKnownForm(state)) {
+    const advice = 'For bytes from anything else, use a Reader, or pass new Reader(source).toStream()';
+    throw invalidType(name, `a Readable of Node or of readable-stream 2 or later. ${advice}`, source);
+  }
   if (state.objectMode) throw invalidValue(name, 'is in object mode, so it has no bytes to look at');
   if (state.decoder)
     throw invalidValue(name, 'gives strings since setEncoding() was called, so it has no bytes to look at');
-  if (!streamsAreUnderstood()) throw unsupported("This runtime's streams differ from Node's; use Reader to look ahead");
+  const fault = streamFault();
+  if (fault !== undefined) throw unknownStreams(fault);
   return state;
 }
 
@@ -29,11 +36,21 @@ export function failureOf(stream: Readable): Error | undefined {
   return isSocket(stream) && wasSentAway(stream) ? sentAway() : undefined;
 }
 
+/** Why the end that a stream shows is not the end of its bytes, if that is so. Node ends an HTTP/2 stream that is cut. */
+export function falseEnd(stream: Readable): Error | undefined {
+  const isCut = wasReset(stream) || (isOldReadable(stream) && !oldReadableIsWhole(stream));
+  return isCut ? (stateOf(stream).errored ?? cutOff()) : undefined;
+}
+
+export function cutOff(): Error {
+  return closed('The stream was cut off before its end');
+}
+
 export function sentAway(): Error {
   return closed('The socket was sent to another process');
 }
 
-/** Why a stream has no transport. */
+/** Why a stream has no kernel socket. */
 export function whyNoKernel(stream: Readable): string {
   if (!isSocket(stream)) return 'the stream is not a socket';
   if ('encrypted' in stream) return 'the kernel holds only the ciphertext of a TLS socket';

@@ -14,6 +14,7 @@ class DiscardRequest extends Request<number> {
   }
 
   attempt(stream: Readable, handle: SocketHandle | undefined, arrived: number): number | undefined {
+    this.checkEnd(stream, arrived);
     const length = Math.min(arrived, this.need);
     const count = dropUnread(stream, handle, length);
     this.#dropped += count;

@@ -5,7 +5,7 @@ import { sharedPool, type Lease } from '../pool/buffer-pool.js';
 import { PeekSession } from './session.js';
 import type { SocketHandle } from '../internals/handle.js';
 import { checkPeekOptions, MAX_SIZE, Request, type PeekOptions } from './request.js';
-import { checkSource } from '../internals/source.js';
+import { checkSource, falseEnd } from '../internals/source.js';
 import { copyUnread } from './window.js';
 
 /**
@@ -31,12 +31,20 @@ class LookAheadRequest<Result extends object> extends Request<Result> {
   }
 
   attempt(stream: Readable, handle: SocketHandle | undefined, arrived: number, ended: boolean): Result | undefined {
+    const failure = ended ? falseEnd(stream) : undefined;
+    if (failure === undefined) return this.#search(stream, handle, arrived, ended);
+    const result = arrived < this.need ? undefined : this.#search(stream, handle, arrived, false);
+    if (result === undefined) throw failure;
+    return result;
+  }
+
+  #search(stream: Readable, handle: SocketHandle | undefined, arrived: number, ended: boolean): Result | undefined {
     const most = Math.min(arrived, this.#limit);
     // In steps, so that the cost follows how far off the answer is, and not how much has arrived behind it.
     for (;;) {
       const length = Math.min(most, Math.max(this.need, this.#seen * 4, FIRST_LOOK));
       const result = this.#look(stream, handle, length, ended ? arrived : Infinity);
-      if (result !== undefined || this.#seen < length || length === most || this.settled) return result;
+      if (result !== undefined || this.#seen < length || length === most) return result;
       if (this.need > most && !ended) return undefined;
     }
   }

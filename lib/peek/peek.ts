@@ -31,6 +31,7 @@ class PeekRequest extends Request<Buffer> {
   }
 
   attempt(stream: Readable, handle: SocketHandle | undefined, arrived: number): Buffer | undefined {
+    this.checkEnd(stream, arrived);
     const result = allocate(Math.min(arrived, this.#size));
     const count = copyUnread(stream, handle, result, result.length);
     if (count === result.length) return result;
@@ -50,6 +51,7 @@ class PeekIntoRequest extends Request<number> {
 
   attempt(stream: Readable, handle: SocketHandle | undefined, arrived: number): number | undefined {
     if (this.#target.length < this.#size) throw invalidValue('target', 'was detached or shrunk during the peek');
+    this.checkEnd(stream, arrived);
     const length = Math.min(arrived, this.#size);
     const count = copyUnread(stream, handle, this.#target, length);
     return count < Math.min(length, this.need) ? undefined : count;

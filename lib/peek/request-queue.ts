@@ -32,8 +32,8 @@ export class RequestQueue extends CallQueue<AnyRequest> {
   }
 
   /** Rejects the requests that wait for bytes, and not for their turn. Gives true if there were any. */
-  rejectReady(error: unknown, matches: (request: AnyRequest) => boolean = () => true): boolean {
-    return this.readyCalls().filter((request) => matches(request) && this.reject(request, error)).length > 0;
+  rejectReady(error: unknown): boolean {
+    return this.readyCalls().filter((request) => this.reject(request, error)).length > 0;
   }
 
   /** Like `rejectReady`, for the requests with `kernelOnly`. */

@@ -3,6 +3,7 @@ import { Call } from '../core/call-queue.js';
 import { checkWaitOptions, type WaitOptions } from '../core/deadline.js';
 import { booleanOption } from '../core/validate.js';
 import type { SocketHandle } from '../internals/handle.js';
+import { falseEnd } from '../internals/source.js';
 
 export interface PeekOptions extends WaitOptions {
   /**
@@ -39,4 +40,10 @@ export abstract class Request<Result> extends Call<Result> {
 
   /** Bytes were put in front of those already seen. */
   restart?(): void;
+
+  /** Throws rather than let a result that is short of `need` pass for all that a stream which was cut had to give. */
+  protected checkEnd(stream: Readable, arrived: number): void {
+    const failure = arrived < this.need ? falseEnd(stream) : undefined;
+    if (failure !== undefined) throw failure;
+  }
 }

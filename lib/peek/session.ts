@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { binding } from '../addon/binding.js';
-import { Deadline } from '../core/deadline.js';
+import type { QueueDriver } from '../core/call-queue.js';
 import { notInKernel, unsupported } from '../core/errors.js';
 import { shared } from '../core/shared.js';
 import { nextTick, setImmediate } from '../core/timers.js';
@@ -9,7 +9,7 @@ import { isPlain, SocketHandle } from '../internals/handle.js';
 import { ReadLock, type ReadLockOwner } from '../internals/read-lock.js';
 import type { SocketUser } from '../internals/socket-state.js';
 import { bypassesBuffer, isOnEventLoop, isSocket, nodeHandleOf, pauseReading } from '../internals/socket.js';
-import { checkSource, failureOf, ignoreError, sentAway, whyNoKernel } from '../internals/source.js';
+import { checkSource, cutOff, failureOf, ignoreError, sentAway, whyNoKernel } from '../internals/source.js';
 import { stateOf } from '../internals/stream.js';
 import type { Backend, BackendOwner } from './backend.js';
 import { drainIfUnwanted, guardDraining } from './draining.js';
@@ -50,7 +50,7 @@ function onError(this: Readable, error: unknown): void {
  * After the last call settles, the session has a grace period until the next `setImmediate`, so that the caller can peek
  * again after its `await` and find the same bytes in the same place.
  */
-export class PeekSession implements BackendOwner, ReadLockOwner, SocketUser {
+export class PeekSession implements BackendOwner, QueueDriver, ReadLockOwner, SocketUser {
   readonly #stream: Readable;
   readonly #queue = new RequestQueue();
   #state: State = 'no calls';
@@ -63,6 +63,8 @@ export class PeekSession implements BackendOwner, ReadLockOwner, SocketUser {
 
   // What the next check or turn of the loop has to act on.
   #failure: unknown;
+  /** `destroy()` came before the end. Some streams then show an end all the same, and some show nothing. */
+  #wasCut = false;
   #mustPause = false;
   #endIsScheduled = false;
 
@@ -107,7 +109,7 @@ export class PeekSession implements BackendOwner, ReadLockOwner, SocketUser {
     if (request.settled) return promise;
 
     this.#listen();
-    request.deadline = Deadline.start(options, (error) => this.#expire(request as Request<unknown>, error));
+    this.#queue.setDeadline(request, options, this);
     // A wait on a socket keeps the process alive only as the socket does.
     if (request.deadline !== undefined && isOnEventLoop(stream)) request.deadline.unref();
     return promise;
@@ -152,13 +154,21 @@ export class PeekSession implements BackendOwner, ReadLockOwner, SocketUser {
     else this.#state = 'waiting';
   }
 
-  onFailing(error: unknown): void {
+  onAbandoned(): void {
+    this.wake();
+  }
+
+  onDestroying(error: unknown): void {
     if (this.idle) return;
     const stream = this.#stream;
-    // The 'error' event comes once the calls have settled, and before their callers can listen for it.
-    stream.once('error', ignoreError);
-    this.#failure ??= error;
-    while (this.#queue.serve(stream, undefined, stateOf(stream).length, false));
+    const state = stateOf(stream);
+    if (error) {
+      // The 'error' event comes once the calls have settled, and before their callers can listen for it.
+      stream.once('error', ignoreError);
+      this.#failure ??= error;
+    }
+    this.#wasCut ||= !state.ended;
+    while (this.#queue.serve(stream, undefined, state.length, !this.#wasCut));
     if (this.idle) this.wake();
   }
 
@@ -181,7 +191,7 @@ export class PeekSession implements BackendOwner, ReadLockOwner, SocketUser {
 
   refuse(reason: string, all: boolean): boolean {
     if (!all && !this.#queue.hasKernelOnly) return false;
-    return this.#queue.rejectReady(notInKernel(reason), (request) => all || request.kernelOnly);
+    return all ? this.#queue.rejectReady(notInKernel(reason)) : this.#queue.rejectKernelOnly(notInKernel(reason));
   }
 
   onClosing(): void {
@@ -210,7 +220,7 @@ export class PeekSession implements BackendOwner, ReadLockOwner, SocketUser {
     const state = checkSource(stream);
     const handle = this.#takeSocket();
     const lost = this.#handle?.carries(stream as Socket) === false && !state.ended;
-    const failure = this.#failure ?? failureOf(stream) ?? (lost ? sentAway() : undefined);
+    const failure = this.#failure ?? failureOf(stream) ?? (this.#wasCut ? cutOff() : lost ? sentAway() : undefined);
     const awaitsConnect = failure === undefined && this.#awaitsConnect();
 
     if (failure === undefined && this.#queue.hasKernelOnly) {
@@ -219,8 +229,8 @@ export class PeekSession implements BackendOwner, ReadLockOwner, SocketUser {
     }
 
     // With no read lock, nothing has reported an `unshift()`.
-    if (state.length > 0 && !this.#lock?.isShut) this.#queue.restart();
-    const ended = state.ended || this.#backend?.ended === true;
+    if (state.length > 0 && !this.#lock?.isLocked) this.#queue.restart();
+    const ended = (state.ended && !this.#wasCut) || this.#backend?.ended === true;
     const queued = handle && !this.#backend?.drained ? counted(stream, handle.addon.queued(handle.descriptor)) : 0;
     const unblocked = this.#queue.serve(stream, handle, state.length + queued, ended);
     if (state.length > 0 && (!this.idle || state.flowing === true)) this.#lockReaders();
@@ -304,15 +314,9 @@ export class PeekSession implements BackendOwner, ReadLockOwner, SocketUser {
   }
 
   #lockReaders(): ReadLock {
-    if (!this.#lock?.isShut) this.#lock = new ReadLock(this.#stream, this, this.#lock);
-    this.#lock.closeShortcut();
+    if (!this.#lock?.isLocked) this.#lock = new ReadLock(this.#stream, this, this.#lock);
+    this.#lock.stopDirectFlow();
     return this.#lock;
-  }
-
-  #expire(request: Request<unknown>, error: Error): void {
-    // Bytes that have arrived beat a timer that was kept waiting by a busy event loop.
-    if (error.name !== 'AbortError') this.wake();
-    if (this.#queue.reject(request, error)) this.wake();
   }
 
   #listen(): void {
@@ -334,10 +338,11 @@ export class PeekSession implements BackendOwner, ReadLockOwner, SocketUser {
     const stream = this.#stream;
     this.#state = 'no calls';
     this.#failure = undefined;
+    this.#wasCut = false;
     this.#stopBackend();
     this.#stopListening();
     // The caller may read at once, or give the stream to a server that does.
-    if (stateOf(stream).flowing !== true) this.#lock?.open();
+    if (stateOf(stream).flowing !== true) this.#lock?.unlock();
 
     if (this.#endIsScheduled) return;
     if (this.#lock === undefined && this.#handle === undefined) return void sessions.delete(stream);
@@ -350,7 +355,7 @@ export class PeekSession implements BackendOwner, ReadLockOwner, SocketUser {
     if (session.#state !== 'no calls') return;
     sessions.delete(session.#stream);
     session.#handle?.leave(session);
-    session.#lock?.open();
+    session.#lock?.unlock();
     session.#lock?.catchUp();
     drainIfUnwanted(session.#stream);
   }

@@ -6,7 +6,7 @@ import { setTimeout, type Timer } from '../core/timers.js';
 /** How many chunks a source may give at once before timers and I/O get a turn. */
 const CHUNKS_PER_TURN = 4096;
 
-/** Lets a stream read into its own buffer. The gate reports each chunk that comes later. */
+/** Lets a stream read into its own buffer. The read lock reports each chunk that comes later. */
 export class StreamBackend implements Backend {
   readonly ended = false;
   readonly #stream: Readable;

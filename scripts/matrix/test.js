@@ -12,8 +12,9 @@ import { emulatedChildren } from './qemu.js';
 
 /** conda-forge's builds, which load libuv as a shared library. */
 const CONDA_NODE_VERSIONS = ['20.19.3', '22.22.3', '24.16.0', '26.10.0'];
-// From npm, for want of a build on conda-forge: the oldest supported release, the newest, and one for arm64.
-const NPM_NODE_VERSIONS = ['20.19.0', '26.15.1'];
+// From npm, for want of a build on conda-forge: the oldest supported release, the newest, and one for arm64. Node 26.11
+// to 26.15.0 keep a flowing stream's next chunk outside its buffer in a way of their own, so one of those is here too.
+const NPM_NODE_VERSIONS = ['20.19.0', '26.14.0', '26.15.1'];
 const ARM64_NODE_VERSION = '22.24.0';
 const BUN_VERSION = '1.5.0';
 const DENO_VERSION = '2.9.6';

@@ -1,6 +1,6 @@
 import type { Duplex, Readable } from 'node:stream';
 import { closed, unexpectedEof } from '../../core/errors.js';
-import { restoreHighWaterMark } from '../../internals/high-water-mark.js';
+import { restoreHighWaterMark } from '../../internals/stream-facts.js';
 import { ignore } from '../../core/callbacks.js';
 import { nextTick } from '../../core/timers.js';
 import { closeStream } from './close-stream.js';
