@@ -9,6 +9,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   sockpeek::ExportPipes(env, exports);
   sockpeek::ExportSplice(env, exports);
   sockpeek::ExportDescriptors(env, exports);
+  sockpeek::ExportAcceptor(env, exports);
   sockpeek::ExportChannel(env, exports);
   return exports;
 }

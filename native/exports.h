@@ -11,6 +11,7 @@ void ExportWaiter(Napi::Env env, Napi::Object exports);
 void ExportPipes(Napi::Env env, Napi::Object exports);
 void ExportSplice(Napi::Env env, Napi::Object exports);
 void ExportDescriptors(Napi::Env env, Napi::Object exports);
+void ExportAcceptor(Napi::Env env, Napi::Object exports);
 void ExportChannel(Napi::Env env, Napi::Object exports);
 
 }  // namespace sockpeek

@@ -18,6 +18,7 @@ void uv_close(uv_handle_s* handle, void (*on_closed)(uv_handle_s*));
 
 int uv_poll_init(uv_loop_s* loop, uv_handle_s* handle, int fd);
 int uv_poll_start(uv_handle_s* handle, int events, void (*on_ready)(uv_handle_s*, int status, int events));
+int uv_poll_stop(uv_handle_s* handle);
 }
 
 namespace sockpeek {

@@ -1,8 +1,16 @@
 // The addon's functions for descriptors that no `net.Socket` wraps. They exist only on Linux, and native/descriptors.h
-// holds each one's contract.
+// and native/acceptor.h hold each one's contract.
 import { binding } from './binding.js';
 
+/** Every method is safe to call after `close()`. */
+export interface NativeAcceptor {
+  resume(): void;
+  keepAlive(keep: boolean): void;
+  close(): void;
+}
+
 export interface DescriptorBinding {
+  openAcceptor(socket: number, backlog: number, onAccepted: (descriptor: number) => void): NativeAcceptor | number;
   closeDescriptor(descriptor: number, isReset: boolean): void;
   disown(descriptor: number): void;
   disconnect(descriptor: number, isReset: boolean): void;

@@ -3,7 +3,7 @@
 // The hooks sit on a prototype between the handle and its class. So code that wraps a method later calls a hook as the
 // original, and code that replaces one and calls the prototype's reaches a hook too. A wrapper that was there first has
 // kept the class's method, so it gets a hook in front of it. One call can therefore pass two hooks.
-import type { AddressInfo, Socket } from 'node:net';
+import type { AddressInfo, Server, Socket } from 'node:net';
 import { builtin } from '../core/builtin.js';
 import { sharedKey } from '../core/shared.js';
 import type { NodeHandle } from './socket.js';
@@ -80,6 +80,15 @@ function hookedPrototype(base: Methods): object {
   return prototype;
 }
 
+/** Puts `listen` in the place of a listening handle's own, for its first call. That gets the original as `byNode`. */
+export function hookListen(handle: NodeHandle, listen: (backlog: number, byNode: () => number) => number): void {
+  const methods = handle as unknown as { listen?: (backlog: number) => number };
+  methods.listen = (backlog) => {
+    delete methods.listen;
+    return listen(backlog, () => methods.listen!(backlog));
+  };
+}
+
 export function listenerOf(handle: NodeHandle): HookListener | undefined {
   return (handle as Partial<Hooked>)[kOwner];
 }
@@ -98,14 +107,14 @@ export function installHooks(handle: NodeHandle, listener: HookListener): void {
 let transferKey: symbol | null | undefined;
 
 /** Does nothing before Node 26, which added the transfer of sockets. */
-export function hookTransfer(socket: Socket, listener: HookListener): void {
+export function hookTransfer(socket: Socket | Server, listener: HookListener): void {
   if (transferKey === undefined) {
     transferKey = Object.getOwnPropertySymbols(builtin('node:net').Socket.prototype).find(isTransferKey) ?? null;
   }
   if (transferKey === null) return;
   const methods = socket as unknown as Record<symbol, () => unknown>;
   const transfer = methods[transferKey]!;
-  methods[transferKey] = function (this: Socket) {
+  methods[transferKey] = function (this: unknown) {
     // It throws for a socket that cannot be transferred. The descriptor is still open when it returns.
     const result = transfer.call(this);
     listener.onTransfer();

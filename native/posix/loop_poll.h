@@ -1,4 +1,4 @@
-// Puts a private epoll or kqueue descriptor on an environment's event loop, as one uv_poll_t.
+// Puts a descriptor of the addon's own on an environment's event loop, as one uv_poll_t.
 #pragma once
 
 #include <node_api.h>
@@ -20,7 +20,8 @@ class LoopPoll {
   // Handles the pending events now, as the loop's next turn would.
   void RunOnce() { OnReadable(); }
 
-  // Calls OnShutdown() before the environment ends. The object deletes itself on the loop's next turn.
+  // Calls OnShutdown() before the environment ends, and closes the descriptor. The object deletes itself on the loop's
+  // next turn.
   void Close();
 
  protected:
@@ -29,6 +30,8 @@ class LoopPoll {
 
   int fd() const { return fd_; }
   void SetReferenced(bool referenced);
+  // It polls from Start() on. While it does not, it does not keep the loop alive either.
+  void SetPolling(bool polling);
 
   // Called on every turn of the loop for as long as the descriptor has events.
   virtual void OnReadable() = 0;
@@ -38,8 +41,7 @@ class LoopPoll {
  private:
   static void Shutdown(napi_async_cleanup_hook_handle hook, void* data);
 
-  const int fd_;
-  bool closing_ = false;
+  int fd_;
   uv_handle_s* handle_ = nullptr;
   napi_async_cleanup_hook_handle hook_ = nullptr;
 };
