@@ -32,3 +32,14 @@ export function literal(bytes: Buffer, at: number, text: string): Scan<true> {
   }
   return true;
 }
+
+/** Below this length a loop beats the call into C++ that `toString` makes. */
+const SHORT_TEXT = 9;
+
+/** `bytes[start, end)`, a character for each byte. */
+export function latin1(bytes: Buffer, start: number, end: number): string {
+  if (end - start >= SHORT_TEXT) return bytes.toString('latin1', start, end);
+  let text = '';
+  for (let at = start; at < end; at++) text += String.fromCharCode(bytes[at]!);
+  return text;
+}

@@ -3,6 +3,7 @@ import { invalidType } from '../core/errors.js';
 import { replaceAddresses } from '../internals/addresses.js';
 import { checkSocket } from '../internals/source.js';
 import type { ProxyHeader } from './header.js';
+import { familyOf } from './ip.js';
 
 /**
  * Makes a socket's `remoteAddress`, `remotePort`, `remoteFamily` and their `local` twins those of a header from
@@ -15,7 +16,7 @@ export function applyProxyHeader(socket: Socket, header: ProxyHeader): void {
   const { family, source, destination } = header;
   if (family === undefined || family === 'unix' || source === undefined || destination === undefined) return;
   replaceAddresses(socket, {
-    remote: { address: source.address, family, port: source.port },
-    local: { address: destination.address, family, port: destination.port },
+    remote: { address: source.address, family: familyOf(source.address), port: source.port },
+    local: { address: destination.address, family: familyOf(destination.address), port: destination.port },
   });
 }

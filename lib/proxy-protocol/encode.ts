@@ -2,7 +2,7 @@ import { invalidType, invalidValue, outOfRange } from '../core/errors.js';
 import { checkBytes, checkInteger, checkOptions } from '../core/validate.js';
 import { checksum } from './checksum.js';
 import type { ProxyAddress, ProxyHeaderInit, ProxyTlv } from './header.js';
-import { formatIPv6, ipBytes, ipVersion } from './ip.js';
+import { familyOf, formatIPv6, ipBytes, ipVersion } from './ip.js';
 import { V1_SIGNATURE } from './v1.js';
 import {
   CHECKSUM,
@@ -52,7 +52,7 @@ function addressesOf({ source, destination, family, transport = 'stream' }: Prox
     checkEnd('header.source', source, family),
     checkEnd('header.destination', destination, family),
   ];
-  family ??= ends.some(({ address }) => address.includes(':')) ? 'IPv6' : 'IPv4';
+  family ??= ends.some(({ address }) => familyOf(address) === 'IPv6') ? 'IPv6' : 'IPv4';
   return { family, transport, ends };
 }
 
@@ -120,7 +120,11 @@ function encodeV2(command: number, addresses: Addresses | undefined, tlvs: Tlvs)
 
 /**
  * The bytes of a PROXY protocol header, to write to an upstream before anything else. They are the caller's. Version 1
- * can only describe TCP, and says `UNKNOWN` for the rest.
+ * can only describe TCP, and says `UNKNOWN` for the rest. A received header can be passed on as it is, since a checksum
+ * among its TLVs is computed afresh. Throws a `TypeError` or `RangeError` for a header that cannot be sent.
+ *
+ * @example
+ * upstream.write(encodeProxyHeader(await readProxyHeader(client)));
  */
 export function encodeProxyHeader(header: ProxyHeaderInit): Buffer {
   checkOptions(header ?? null, 'header');

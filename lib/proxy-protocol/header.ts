@@ -20,6 +20,7 @@ export interface ProxyHeader {
   version: 1 | 2;
   /** `'local'` when the proxy connected on its own behalf, as for a health check. */
   command: 'proxy' | 'local';
+  /** A version 1 header can have one address of each IP family. This is then `'IPv6'`. */
   family?: 'IPv4' | 'IPv6' | 'unix';
   transport?: 'stream' | 'datagram';
   /** The client. */

@@ -25,6 +25,11 @@ export function ipVersion(address: string): number {
   return builtin('node:net').isIP(address);
 }
 
+/** For an address that is known to be an IP address. */
+export function familyOf(address: string): 'IPv4' | 'IPv6' {
+  return address.includes(':') ? 'IPv6' : 'IPv4';
+}
+
 export function formatIPv4(bytes: Buffer, at: number): string {
   return `${bytes[at]!}.${bytes[at + 1]!}.${bytes[at + 2]!}.${bytes[at + 3]!}`;
 }

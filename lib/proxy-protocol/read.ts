@@ -18,7 +18,7 @@ const taken = new WeakMap<Readable, number>();
 
 /**
  * Reads a PROXY protocol header of version 1 or 2. It consumes exactly the header, and the rest keeps the kernel
- * promise. Anyone can write a header, so call this only for peers that you trust.
+ * guarantee. Anyone can write a header, so call this only for peers that you trust.
  *
  * Rejects with `ERR_SOCKPEEK_` + `PROTOCOL` if the stream starts with a bad header or with something else, or is empty,
  * `UNEXPECTED_EOF` if it ends mid-way, `CLOSED` if it is destroyed, `TIMEOUT` or `LIMIT`. Nothing is consumed then.

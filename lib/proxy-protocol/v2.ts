@@ -1,4 +1,4 @@
-// The binary header: section 2.2 of HAProxy's specification.
+// The binary header: section 2.2 of HAProxy's specification, with the liberties that nginx or go-proxyproto allow.
 import { copyOf } from '../core/bytes.js';
 import { protocolError } from '../core/errors.js';
 import { uint16 } from '../core/scanner.js';
@@ -27,6 +27,10 @@ export const TLV_HEADER = 3;
 export const CHECKSUM = 3;
 const PADDING = 4;
 
+function byCode<Name>(names: readonly Name[], code: number): Name | undefined {
+  return code >= 1 && code <= names.length ? names[code - 1] : undefined;
+}
+
 /** A name in Linux's abstract namespace starts with NUL, as it does in Node. */
 function unixPath(bytes: Buffer, start: number): string {
   let end = start + 1;
@@ -44,13 +48,14 @@ function endpoint(bytes: Buffer, family: keyof typeof SIZES, side: 0 | 1): Proxy
   return { address, port: uint16(bytes, V2_FIXED + 2 * size + 2 * side) };
 }
 
+/** Bytes at the end that are no whole TLV are ignored. The header's own length still says where it ends. */
 function readTlvs(header: Buffer, start: number): ProxyTlv[] {
   const tlvs = [];
   let checked = false;
   for (let at = start, next; at < header.length; at = next) {
     const value = at + TLV_HEADER;
     next = value > header.length ? value : value + uint16(header, at + 1);
-    if (next > header.length) throw protocolError('The PROXY header has a TLV that runs past its end');
+    if (next > header.length) break;
     const type = header[at]!;
     if (type === CHECKSUM) {
       // Each checksum costs a pass over the header, so a second one is refused.
@@ -67,29 +72,25 @@ function readTlvs(header: Buffer, start: number): ProxyTlv[] {
 /** For bytes that start with `V2_SIGNATURE`. */
 export function parseV2(bytes: Buffer): Parsed | number {
   if (bytes.length < 13) return 13;
-  const command = bytes[12]!;
-  if (command !== LOCAL && command !== PROXY) throw protocolError('The PROXY header has a bad version or command');
+  if (bytes[12]! >> 4 !== 2) throw protocolError('The PROXY header has a bad version');
   if (bytes.length < V2_FIXED) return V2_FIXED;
   const length = V2_FIXED + uint16(bytes, 14);
 
-  // The rest of a LOCAL header must be ignored, even its family.
-  const familyCode = command === LOCAL ? 0 : bytes[13]! >> 4;
-  const transportCode = command === LOCAL ? 0 : bytes[13]! & 0xf;
-  if (familyCode > FAMILIES.length || transportCode > TRANSPORTS.length) {
-    throw protocolError('The PROXY header has a bad address family or transport');
+  // The rest of a LOCAL header must be ignored, even its family. nginx treats a code that it does not know alike.
+  const command = bytes[12] === PROXY ? 'proxy' : 'local';
+  const family = command === 'proxy' ? byCode(FAMILIES, bytes[13]! >> 4) : undefined;
+  const transport = byCode(TRANSPORTS, bytes[13]! & 0xf);
+  const tlvStart = V2_FIXED + (family === undefined ? 0 : SIZES[family].block);
+  if (length < tlvStart && transport === 'stream' && family !== 'unix') {
+    throw protocolError('The PROXY header is too short for its addresses');
   }
-  if (familyCode === 0 || transportCode === 0) {
-    if (bytes.length < length) return length;
-    return { header: { version: 2, command: command === LOCAL ? 'local' : 'proxy', tlvs: [] }, length };
+  if (bytes.length < length) return length;
+  if (family === undefined || transport === undefined || length < tlvStart) {
+    return { header: { version: 2, command, tlvs: [] }, length };
   }
 
-  const family = FAMILIES[familyCode - 1]!;
-  const transport = TRANSPORTS[transportCode - 1]!;
-  const tlvStart = V2_FIXED + SIZES[family].block;
-  if (length < tlvStart) throw protocolError('The PROXY header is too short for its addresses');
-  if (bytes.length < length) return length;
   const source = endpoint(bytes, family, 0);
   const destination = endpoint(bytes, family, 1);
   const tlvs = length === tlvStart ? [] : readTlvs(copyOf(bytes, 0, length), tlvStart);
-  return { header: { version: 2, command: 'proxy', family, transport, source, destination, tlvs }, length };
+  return { header: { version: 2, command, family, transport, source, destination, tlvs }, length };
 }

@@ -2,6 +2,7 @@ import { copyRange } from '../core/bytes.js';
 import { invalidType, invalidValue } from '../core/errors.js';
 import { checkFunction, checkOptions } from '../core/validate.js';
 import type { Scan } from '../core/scanner.js';
+import { expectsNoPause } from './opt-in.js';
 import type { Matcher, Matchers } from './types.js';
 
 /** Code that sees one of these names relies on its meaning, or on the properties that come with it. */
@@ -38,6 +39,11 @@ export class MatcherScanner {
   /** Whether a matcher of this name has yet to say no. */
   couldBe(protocol: string): boolean {
     return this.#entries.some(([name], index) => index >= this.#next && name === protocol);
+  }
+
+  /** Whether the matcher that has just asked for more gives way when the client pauses. */
+  get expectsNoPause(): boolean {
+    return expectsNoPause(this.#entries[this.#next]![1]);
   }
 
   /** With `ended`, a matcher that wants more is passed over, and a length comes back only if no other matches. */

@@ -1,17 +1,17 @@
 // Protocols that a short opening gives away. Each function reads a bounded number of bytes, so it needs no memory of
-// earlier calls, and asks for none that its clients hold back until the server has spoken.
+// earlier calls, and asks for none that its clients keep back until the server has spoken.
 import { isDigit, literal, type Scan, uint16 } from '../core/scanner.js';
 
 /** Whether the bytes start with `shape`, where `#` stands for one to ten digits. */
 function shaped(bytes: Buffer, shape: string): Scan<true> {
   let at = 0;
-  for (const part of shape) {
+  for (let i = 0; i < shape.length; i++) {
     if (at === bytes.length) return at + 1;
-    if (part === '#') {
+    if (shape[i] === '#') {
       const start = at;
       while (at < bytes.length && at - start < 10 && isDigit(bytes[at]!)) at++;
       if (at === start) return false;
-    } else if (bytes[at++] !== part.charCodeAt(0)) {
+    } else if (bytes[at++] !== shape.charCodeAt(i)) {
       return false;
     }
   }

@@ -5,6 +5,14 @@ import { type MatcherList, MatcherScanner } from './matchers.js';
 
 type Verdict = { protocol: string };
 
+/** Milliseconds to wait for another byte while `Sniffer.ambiguous` is true. */
+export const AMBIGUOUS_WAIT = 200;
+
+/** Whether a built-in protocol's opening ends with the last of these bytes. Its client then waits for the server. */
+function endsOpening(bytes: Buffer): boolean {
+  return typeof new BuiltInScanner().scan(bytes.subarray(0, bytes.length - 1)) === 'number';
+}
+
 /** The verdict on one connection, apart from all waiting. */
 export class Sniffer {
   readonly #limit: number;
@@ -15,6 +23,12 @@ export class Sniffer {
   /** The built-in protocols that are still possible. Undefined before the first byte. */
   #candidates: readonly string[] | undefined;
   #ownRuledOut = false;
+
+  /**
+   * After `inspect` has asked for more: the bytes are one protocol's whole opening and the start of another's, and only
+   * time can tell which. If no byte comes within `AMBIGUOUS_WAIT`, inspect the same bytes as if the stream had ended.
+   */
+  ambiguous = false;
 
   constructor(limit: number, matchers: MatcherList | undefined) {
     this.#limit = limit;
@@ -53,6 +67,7 @@ export class Sniffer {
     if (typeof answer !== 'number') return answer || { protocol: 'unknown' };
     if (answer > this.#limit) throw overLimit('The opening of the connection', this.#limit);
     if (ended) throw unexpectedEof(`The stream ended after ${bytes.length} bytes, too few to tell its protocol`);
+    this.ambiguous = typeof builtIn === 'object' && this.#own!.expectsNoPause && endsOpening(bytes);
     if (typeof builtIn === 'number') this.#candidates = this.#builtIn.candidates(bytes);
     else this.#candidates = [builtIn === false ? (this.#builtIn.certain ?? 'unknown') : builtIn.protocol];
     return answer;

@@ -1,12 +1,12 @@
-import type { ClientHello } from './client-hello.js';
+import { type Hello, MAX_SESSION_ID } from './client-hello.js';
 import { type Scan, uint16 } from '../core/scanner.js';
 
 const HEADER = 11;
-/** With one cipher suite and the shortest challenge. */
-const MIN_HELLO = HEADER + 3 + 16;
+/** With one cipher suite. OpenSSL takes a challenge of any length, though the RFC asks for 16 to 32 bytes. */
+const MIN_HELLO = HEADER + 3;
 
 /** A hello in SSLv2's framing (RFC 5246 appendix E.2), whose first byte has its top bit set. It has no extensions. */
-export function scanSsl2Hello(bytes: Buffer): Scan<ClientHello> {
+export function scanSsl2Hello(bytes: Buffer): Scan<Hello> {
   if (bytes.length < 2) return 2;
   const end = 2 + (uint16(bytes, 0) & 0x7fff);
   if (end < MIN_HELLO) return false;
@@ -20,11 +20,19 @@ export function scanSsl2Hello(bytes: Buffer): Scan<ClientHello> {
   const suites = uint16(bytes, 5);
   const sessionId = uint16(bytes, 7);
   const challenge = uint16(bytes, 9);
-  if (suites === 0 || suites % 3 !== 0 || (sessionId !== 0 && sessionId !== 16)) return false;
-  if (challenge < 16 || challenge > 32 || HEADER + suites + sessionId + challenge !== end) return false;
+  if (suites === 0 || suites % 3 !== 0 || sessionId > MAX_SESSION_ID) return false;
+  if (HEADER + suites + sessionId + challenge !== end) return false;
   if (bytes.length < end) return end;
 
-  const cipherSuites = [];
-  for (let at = HEADER; at < HEADER + suites; at += 3) cipherSuites.push(bytes.readUIntBE(at, 3));
-  return { alpn: [], versions: [version], cipherSuites, extensions: [] };
+  return {
+    bytes,
+    version,
+    suitesStart: HEADER,
+    suitesEnd: HEADER + suites,
+    suiteWidth: 3,
+    extensionsStart: end,
+    extensionsEnd: end,
+    servername: undefined,
+    alpn: [],
+  };
 }

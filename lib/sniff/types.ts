@@ -19,7 +19,7 @@ export type Matchers = Readonly<Record<string, Matcher>>;
 export type BuiltInSniffed =
   | {
       protocol: 'tls';
-      /** The name in the SNI extension. */
+      /** The name in the SNI extension. It can hold any character but NUL, so escape it before you log it. */
       servername?: string;
       /** The protocols on offer, the client's favourite first. */
       alpn: string[];

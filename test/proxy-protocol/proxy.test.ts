@@ -1,8 +1,9 @@
 import { SocketAddress } from 'node:net';
 import { PassThrough } from 'node:stream';
 import { describe, expect, test } from 'vitest';
-import { available, encodeProxyHeader, readProxyHeader, sniff } from '../../lib/index.js';
+import { applyProxyHeader, available, encodeProxyHeader, readProxyHeader, sniff } from '../../lib/index.js';
 import { checksum } from '../../lib/proxy-protocol/checksum.js';
+import { startsWithProxyHeader } from '../../lib/proxy-protocol/parse.js';
 import { needsAddon } from '../support/addon.js';
 import { bytesOf, IPV4_BLOCK, proxyHeaders, proxyV2, tlv, uint, withChecksum } from '../support/openings.js';
 import { readToEnd, socketPair, turns } from '../support/sockets.js';
@@ -64,29 +65,20 @@ describe('readProxyHeader', () => {
     ['a bare LF', LINE.replace('\r', '')],
     ['a bare CR', LINE.replace(' 443', '\r443')],
     ['two spaces', LINE.replace(' 443', '  443')],
-    ['a space at the end', LINE.replace('443', '443 ')],
     ['a missing field', LINE.replace(' 443', '')],
     ['UDP in version 1', LINE.replace('TCP', 'UDP')],
-    ['an address of the other family', LINE.replace('TCP4', 'TCP6')],
-    ['a leading zero in an address', LINE.replace('.2.1', '.02.1')],
     ['an address out of range', LINE.replace('192', '256')],
-    ['a leading zero in a port', LINE.replace('443', '0443')],
     ['a port out of range', LINE.replace('443', '65536')],
-    ['a zone', 'PROXY TCP6 fe80::1%1 ::1 1 2\r\n'],
     ['two gaps in an address', 'PROXY TCP6 1::2::3 ::1 1 2\r\n'],
-    ['a longer word than UNKNOWN', 'PROXY UNKNOWNS\r\n'],
     ['a line of 108 bytes', `${'PROXY UNKNOWN '.padEnd(106, 'f')}\r\n`],
+    ['a line of 117 bytes', LINE.replace('443', '443'.padStart(120 - LINE.length, '0'))],
+    ['UNKNOWN with a bare LF, which would take the next line too', 'PROXY UNKNOWN\nGET / HTTP/1.1\r\n'],
+    ['a negative port', LINE.replace('443', '-1')],
     ['another protocol, before its line ends', 'PROXY X'],
     ['a host name, before its line ends', 'PROXY TCP4 local'],
-    ['a fifth field, before its line ends', LINE.replace('\r\n', ' ')],
     ['a bare CR at the end of the line', LINE.replace('\n', 'GET')],
     ['version 3', proxyV2(0x31, 0x11, IPV4_BLOCK)],
-    ['command 2', proxyV2(0x22, 0x11, IPV4_BLOCK)],
-    ['family 4', proxyV2(0x21, 0x41, IPV4_BLOCK)],
-    ['transport 3', proxyV2(0x21, 0x13, IPV4_BLOCK)],
     ['too few bytes for the addresses', proxyV2(0x21, 0x21, IPV4_BLOCK)],
-    ['part of a TLV', v2('\x01\0')],
-    ['a TLV that overruns', bytesOf(v2('\x01\0\x02h'), '2')],
     ['a wrong checksum', withChecksum(v2(tlv(3, uint(4, 0)))).fill(193, 16, 17)],
     ['a short checksum', v2(tlv(3, '\0'))],
   ])('%s is refused, with nothing consumed', async ([, sent]) => {
@@ -143,10 +135,31 @@ describe('readProxyHeader', () => {
     }
   });
 
+  test.for([
+    ['TCP6 2001:db8::7 127.0.0.1', ['2001:db8::7', 'IPv6', '127.0.0.1', 'IPv4']],
+    ['TCP4 192.0.2.7 ::1', ['192.0.2.7', 'IPv4', '::1', 'IPv6']],
+  ])('a socket takes each address of %s with its own family', async ([fields, expected]) => {
+    const { socket } = await socketPair();
+    applyProxyHeader(socket, await readProxyHeader(streamOf(`PROXY ${fields} 5 6\r\n`)));
+    expect([socket.remoteAddress, socket.remoteFamily, socket.localAddress, socket.localFamily]).toEqual(expected);
+  });
+
   test('the checksum is CRC32c', () => {
     // The check value in RFC 3720 appendix B.4, for 32 zeros.
     expect(checksum(Buffer.alloc(32).fill(9, 4, 8), 4)).toBe(0x8a9136aa);
   });
+});
+
+test.for([
+  ['', 1],
+  ['PROX', 5],
+  ['PROXY ', true],
+  ['POST', false],
+  ['\r\n\r\n', 5],
+  ['\r\n\r\nGET', false],
+  ['\r\n\r\n\0\r\nQUIT\n', true],
+])('whether %j starts with a header is %j', ([bytes, expected]) => {
+  expect(startsWithProxyHeader(bytesOf(bytes))).toBe(expected);
 });
 
 describe('encodeProxyHeader', () => {
@@ -184,6 +197,23 @@ describe('encodeProxyHeader', () => {
     ],
   ])('writes %s', ([, header, bytes]) => {
     expect(encodeProxyHeader(header)).toEqual(bytesOf(bytes));
+  });
+
+  test('passes on the TLVs of a received header, with a checksum of the new bytes', () => {
+    const received = withChecksum(v2(tlv(2, 'a.test'), tlv(4, '\0\0'), tlv(3, uint(4, 0))));
+    expect(encodeProxyHeader(parseProxyBytes(received).header)).toEqual(
+      withChecksum(v2(tlv(2, 'a.test'), tlv(3, uint(4, 0)))),
+    );
+  });
+
+  test('passes on the longest header there can be', () => {
+    const received = v2(tlv(0xe0, Buffer.alloc(0xffff - 15, 1)));
+    expect(encodeProxyHeader(parseProxyBytes(received).header).equals(received)).toBe(true);
+  });
+
+  test('maps the IPv4 address of a received header that has one of each family', () => {
+    const { header } = parseProxyBytes(bytesOf('PROXY TCP4 192.0.2.7 ::1 5 6\r\n'));
+    expect(String(encodeProxyHeader(header))).toBe('PROXY TCP6 ::ffff:192.0.2.7 ::1 5 6\r\n');
   });
 
   const sum = { type: 3, value: Buffer.alloc(4) };

@@ -71,7 +71,7 @@ const message = helloMessage();
 
 test.for([
   ['HTTP', 'G'],
-  ['an empty record', bytesOf('\x16\x03\x01\0\0', records(message))],
+  ['33 empty records in a row', bytesOf('\x16\x03\x01\0\0'.repeat(33), records(message))],
   ['an oversized record', bytesOf('\x16\x03\x01', uint(2, 2 ** 14 + 1))],
   ['a record of another type in the middle', bytesOf(records(message.subarray(0, 9)), '\x14\x03\x03\0\x01\x01')],
   ['a body too short for its fields', records(bytesOf([1], vector(3, Buffer.alloc(40, 3))))],
@@ -87,10 +87,8 @@ test.for([
   ['two name extensions', withExtensions(sniExtension('a.test'), sniExtension('b.test'))],
   ['two names in one extension', withExtensions(sniExtension('a.test', 'b.test'))],
   ['an empty list of names', withExtensions(sniExtension())],
-  ['an empty name', withExtensions(sniExtension(''))],
   ['a name of 256 bytes', withExtensions(sniExtension('a'.repeat(256)))],
   ['a NUL in the name', withExtensions(sniExtension('a.test\0.b.test'))],
-  ['a name that is not ASCII', withExtensions(sniExtension('\xe9.test'))],
   ['a name that overruns', withExtensions(extension(0, vector(2, '\0\0\x09a')), extension(21, 'paddingpadding'))],
   ['two protocol extensions', withExtensions(alpnExtension('h2'), alpnExtension('h3'))],
   ['an empty list of protocols', withExtensions(alpnExtension())],
@@ -101,7 +99,7 @@ test.for([
   ['an SSLv2 message of another type', '\x80\x2e\x04'],
   ['an SSLv2 hello of another version', ssl2Hello({ version: 1 })],
   ['an SSLv2 hello with part of a cipher', ssl2Hello({ suites: '\0\0' })],
-  ['an SSLv2 hello with a short challenge', ssl2Hello({ challenge: 15 })],
+  ['an SSLv2 hello with a session id of 33 bytes', ssl2Hello({ sessionId: 33 })],
 ])('refuses %s', ([, bytes]) => {
   expect(parseClientHello(bytesOf(bytes))).toBe(false);
 });

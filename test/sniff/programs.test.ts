@@ -1,39 +1,16 @@
 // Real clients and proxies, on loopback.
-import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import net from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import tls from 'node:tls';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { encodeProxyHeader, parseClientHello, readProxyHeader, sniff } from '../../lib/index.js';
-import { program, runProgram } from '../support/programs.js';
+import { encodeProxyHeader, parseClientHello, readProxyHeader } from '../../lib/index.js';
 import { hostPort, startHaproxy, startNginx } from '../support/proxies.js';
-import { listen, owned, readToEnd } from '../support/sockets.js';
+import { owned, readToEnd } from '../support/sockets.js';
 import { credentials } from '../support/tls.js';
+import { acceptOne, CURL, S_CLIENT, sniffClient } from './support/clients.js';
 
-/** A server that never speaks, and the first socket that it accepts. */
-async function acceptOne() {
-  const server = net.createServer({ pauseOnConnect: true });
-  const address = await listen(server);
-  return { address, accepted: once(server, 'connection').then(([socket]) => socket) };
-}
-
-/** Runs a client, with its port in place of PORT, and sniffs its connection. */
-async function sniffClient(context, command, options) {
-  const [name, ...args] = command.split(' ');
-  const path = program(context, name);
-  const { address, accepted } = await acceptOne();
-  const portArgs = args.map((arg) => arg.replace('PORT', address.port));
-  // An empty environment, so that no proxy or other setting sends the client elsewhere.
-  const ended = runProgram(path, portArgs, { env: {} });
-  const first = await Promise.race([accepted, ended]);
-  if (!(first instanceof net.Socket)) throw new Error(`${name} ended without connecting: ${first.stderr}`);
-  return sniff(first, options);
-}
-
-const CURL = 'curl -q --connect-to ::127.0.0.1:PORT';
-const S_CLIENT = 'openssl s_client -connect 127.0.0.1:PORT';
 const MOSQUITTO = 'mosquitto_pub -h 127.0.0.1 -p PORT -t a -m b';
 const PSQL = 'psql -X -w postgresql://a@127.0.0.1:PORT/a?gssencmode=disable&sslmode=';
 const http1 = (method, target, host) => ({ protocol: 'http1', method, target, host });
@@ -121,6 +98,21 @@ describe('PROXY headers', () => {
     const { tlvs } = await readProxyHeader(await accepted);
     const values = Object.fromEntries(tlvs.map(({ type, value }) => [type, value.toString('latin1')]));
     expect(values).toEqual({ 1: 'h2', 2: 'example.test', 3: expect.stringMatching(/^[^]{4}$/) });
+  });
+
+  test.for([
+    ['TCP6 2001:db8::7 2001:db8::8', '127.0.0.1', '2001:db8::7'],
+    ['TCP4 192.0.2.7 192.0.2.8', '::1', '192.0.2.7'],
+  ])('from an nginx that got %s on %s, and so mixes two families', async ([fields, host, client], context) => {
+    const { address, accepted } = await acceptOne();
+    const body = `set_real_ip_from ${host}; proxy_protocol on; proxy_pass ${hostPort(address)};`;
+    const front = await startNginx(context, { host, listen: 'proxy_protocol', body });
+    owned(net.connect(front)).write(`PROXY ${fields} 5 6\r\nSSH-2.0-a\r\n`);
+    expect(await readProxyHeader(await accepted)).toMatchObject({
+      family: 'IPv6',
+      source: { address: client, port: 5 },
+      destination: { address: host, port: front.port },
+    });
   });
 
   test('from a health check of HAProxy', async (context) => {

@@ -75,6 +75,23 @@ export function postQuantumMessage(servername = 'pq.example.test') {
   });
 }
 
+/** Has each list that a fingerprint reads, with GREASE. Its suites and extensions are those of JA4's own example. */
+export function listsMessage() {
+  const known = {
+    0: sniExtension('a.test'),
+    10: extension(10, vector(2, ids([0x4a4a, 29, 23, 24]))),
+    11: extension(11, vector(1, [0])),
+    13: extension(13, vector(2, ids([0x0403, 0x0804, 0x0401, 0x0503, 0x0805, 0x0501, 0x0806, 0x0601]))),
+    16: alpnExtension('h2', 'http/1.1'),
+    43: versionsExtension(0x7a7a, 0x0303, 0x0304),
+  };
+  const hexIds = (text) => text.split(',').map((id) => parseInt(id, 16));
+  return helloMessage({
+    suites: ids(hexIds('2a2a,1301,1302,1303,c02b,c02f,c02c,c030,cca9,cca8,c013,c014,9c,9d,2f,35')),
+    extensions: hexIds('6a6a,1b,0,33,10,4469,17,2d,d,5,23,12,2b,ff01,b,a,15').map((id) => known[id] ?? extension(id)),
+  });
+}
+
 export function ssl2Hello({
   version = 0x0301,
   suites = '\x01\x00\x80\x00\x00\x2f',
@@ -113,7 +130,7 @@ const hello = (options) => records(helloMessage(options));
 const postQuantum = tls('pq.example.test', 'h2', 'http/1.1');
 const named = helloMessage({ extensions: [sniExtension('Example.Test'), alpnExtension('h2')] });
 
-/** `[name, bytes, verdict]`. None has a byte that its client would hold back until the server has spoken. */
+/** `[name, bytes, verdict]`. None has a byte that its client would keep back until the server has spoken. */
 export const openings = [
   ['a post-quantum hello', records(postQuantumMessage()), postQuantum],
   ...[1, 3, 100].map((size) => [`a hello in records of ${size}`, records(named, size), tls('Example.Test', 'h2')]),
@@ -129,6 +146,17 @@ export const openings = [
     hello({ extensions: [alpnExtension('\xfa\xfa', 'h2')] }),
     tls(undefined, '\xfa\xfa', 'h2'),
   ],
+  ...['Lamp Cloud', 'a\r\n\x1b.test', '\xc3\xa9\xff.test', ''].map((name) => [
+    `a hello with the name ${JSON.stringify(name)}`,
+    hello({ extensions: [sniExtension(name)] }),
+    tls(name),
+  ]),
+  [
+    'a hello among empty records',
+    bytesOf('\x14\x03\x01\0\0', records(named.subarray(0, 9)), '\x16\x03\x01\0\0', records(named.subarray(9))),
+    tls('Example.Test', 'h2'),
+  ],
+  ['an SSLv2 hello with odd lengths', ssl2Hello({ sessionId: 5, challenge: 40 }), tls()],
   ['an SSLv2-framed hello', ssl2Hello(), tls()],
   ['an SSLv2 hello with a session', ssl2Hello({ version: 2, sessionId: 16, challenge: 32 }), tls()],
   ['a GET', 'GET /a?b HTTP/1.1\r\nAccept: */*\r\nHost: a.test:81\r\n', http1('GET', '/a?b', 'a.test:81')],
@@ -149,6 +177,15 @@ export const openings = [
   ],
   ['a target with no authority', 'GET urn:a HTTP/1.1\r\nHost: a.test\r\n', http1('GET', 'urn:a', 'a.test')],
   ['a target with raw UTF-8', 'GET /\xc3\xa9 HTTP/1.1\r\n\r\n', http1('GET', '/\xc3\xa9')],
+  ['spaces around the target', '\rGET   /  HTTP/1.1\r\nHost: a\r\n', http1('GET', '/', 'a')],
+  ['a request with no version', 'GET /\r\nHost: a\r\n', http1('GET', '/', 'a')],
+  ...['HTTP/0.9', 'HTTP/2.0', 'RTSP/1.0', 'ICE/1.0'].map((version) => [
+    `the version ${version}`,
+    `SOURCE / ${version}\r\n\r\n`,
+    http1('SOURCE', '/'),
+  ]),
+  ['two Host headers', 'GET / HTTP/1.1\r\nHost: a\r\nHost: b\r\n', http1('GET', '/', 'a')],
+  ['a backslash in the authority', 'GET http://a\\@b/ HTTP/1.1\r\n', http1('GET', 'http://a\\@b/', 'a\\@b')],
   ['a CONNECT', 'CONNECT a.test:443 HTTP/1.1\r\n', http1('CONNECT', 'a.test:443', 'a.test:443')],
   ...['M-SEARCH', 'get', 'PRI', 'SSH-2', '*1', 'PROXY'].map((method) => [
     `the method ${method}`,
@@ -174,6 +211,39 @@ export const openings = [
     ['RDP with a cookie', '\x03\0\0\x1f\x1a\xe0\0\0\0\0\0Cookie: mstshash=a\r\n', 'rdp'],
   ].map(([name, bytes, protocol]) => [name, bytes, { protocol }]),
 ].map(([name, bytes, verdict]) => [name, bytesOf(bytes), verdict]);
+
+/** The first message of a MongoDB driver, of `length` bytes. */
+export function mongoMessage(length, opcode = 2004) {
+  const message = Buffer.alloc(length);
+  for (const [field, value] of [length, 1, 0, opcode].entries()) message.writeInt32LE(value, 4 * field);
+  return message;
+}
+
+const openVpnReset = (opcode, ...parts) => vector(2, [opcode << 3], 'session.', ...parts);
+const firstPacket = bytesOf(uint(4, 1), 'time');
+const STREAMS = "'http://etherx.jabber.org/streams'";
+
+/** `[name, bytes, protocol]` for the opt-in matchers. */
+export const optInOpenings = [
+  ['a plain OpenVPN reset', openVpnReset(7, Buffer.alloc(5)), 'openvpn'],
+  ...[20, 32].map((size) => [
+    `an OpenVPN reset with an HMAC of ${size} bytes`,
+    openVpnReset(7, Buffer.alloc(size, 9), firstPacket, Buffer.alloc(5)),
+    'openvpn',
+  ]),
+  ['an encrypted OpenVPN reset', openVpnReset(7, firstPacket, Buffer.alloc(37, 9)), 'openvpn'],
+  ['an OpenVPN reset with a wrapped key', openVpnReset(10, '\x0f\0\0\x01time', Buffer.alloc(37 + 299, 9)), 'openvpn'],
+  ['an XMPP stream', `<stream:stream to='a.test' xmlns:stream=${STREAMS}>`, 'xmpp'],
+  ['an XMPP stream after a prolog', '\xef\xbb\xbf<?xml version="1.0"?>\r\n<stream:stream\n', 'xmpp'],
+  ['an XMPP stream with another prefix', `\n<s:stream xmlns:s=${STREAMS}>`, 'xmpp'],
+  ['an XMPP stream with no prefix', `<stream xmlns = ${STREAMS}>`, 'xmpp'],
+  ['a MongoDB OP_MSG', mongoMessage(60, 2013), 'mongodb'],
+  ...[256, 260, 261, 516, 517, 0x316].map((length) => [
+    `a MongoDB query of ${length} bytes`,
+    mongoMessage(length),
+    'mongodb',
+  ]),
+].map(([name, bytes, protocol]) => [name, bytesOf(bytes), protocol]);
 
 export const IPV4_BLOCK = bytesOf([192, 0, 2, 1, 198, 51, 100, 2], ids([56324, 443]));
 const IPV6_BLOCK = ids([0x2001, 0xdb8, 0, 0, 1, 0, 0, 1, 0, 0, 0, 0, 0, 0xffff, 0xc633, 0x6402, 56324, 443]);
@@ -203,6 +273,26 @@ export const proxyHeaders = [
   ['v1 TCP6', 'PROXY TCP6 2001:0DB8:0:0:1:0:0:1 ::ffff:c633:6402 56324 443\r\n', overIPv6(1)],
   ['v1 UNKNOWN', 'PROXY UNKNOWN\r\n', bare(1, 'proxy')],
   ['v1 UNKNOWN at its longest', `${'PROXY UNKNOWN '.padEnd(105, 'f')}\r\n`, bare(1, 'proxy')],
+  ['v1 with leading zeros', 'PROXY TCP4 192.00.02.001 198.51.100.2 056324 0443\r\n', overIPv4(1)],
+  ['v1 with a sign and further fields', 'PROXY TCP4 192.0.2.1 198.51.100.2 +56324 443 x \r\n', overIPv4(1)],
+  ['v1 TCP6 with IPv4 addresses', 'PROXY TCP6 192.0.2.1 198.51.100.2 56324 443\r\n', overIPv4(1)],
+  ['v1 with a zone', 'PROXY TCP6 2001:db8::1:0:0:1%eth0 ::ffff:198.51.100.02 56324 443\r\n', overIPv6(1)],
+  [
+    'v1 with the longest addresses',
+    `PROXY TCP6 ${'0000:0000:0000:0000:0000:ffff:198.151.100.200 '.repeat(2)}56324 00443\r\n`,
+    proxied(1, 'IPv6', '::ffff:198.151.100.200', '::ffff:198.151.100.200'),
+  ],
+  ['v1 with a longer word than UNKNOWN', 'PROXY UNKNOWNS\r\n', bare(1, 'proxy')],
+  ['v2 with an unknown command', proxyV2(0x22, 0x11, IPV4_BLOCK), bare(2, 'local')],
+  ['v2 with an unknown family', proxyV2(0x21, 0x41, IPV4_BLOCK), bare(2, 'proxy')],
+  ['v2 with an unknown transport', proxyV2(0x21, 0x13, IPV4_BLOCK), bare(2, 'proxy')],
+  ['v2 with short Unix addresses', proxyV2(0x21, 0x31, '/a\0/b\0'), bare(2, 'proxy')],
+  ['v2 with part of a TLV', proxyV2(0x21, 0x11, IPV4_BLOCK, '\0\0'), overIPv4(2)],
+  [
+    'v2 with a TLV that overruns',
+    proxyV2(0x21, 0x11, IPV4_BLOCK, tlv(1, 'h2'), '\x02\0\x02a'),
+    overIPv4(2, { tlvs: [{ type: 1, value: bytesOf('h2') }] }),
+  ],
   ['v2 IPv4', proxyV2(0x21, 0x11, IPV4_BLOCK), overIPv4(2)],
   ['v2 UDP', proxyV2(0x21, 0x12, IPV4_BLOCK), overIPv4(2, { transport: 'datagram' })],
   ['v2 IPv6', proxyV2(0x21, 0x21, IPV6_BLOCK), overIPv6(2)],
