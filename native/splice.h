@@ -1,12 +1,13 @@
-// The platform seam for moving bytes between two sockets inside the kernel, with no JavaScript for each chunk.
+// The platform seam for moving bytes between two sockets, with no JavaScript for each chunk.
 //
 // A link joins two sockets. They are its sides 0 and 1, and each direction takes the number of the side that it reads.
-// A link only moves bytes and reports. Passing on an end or a reset is policy and lives in lib/relay/, and the
-// sockets remain Node's to close.
+// A link moves bytes and reports. What to do about a failure is policy and lives in lib/relay/, and the sockets remain
+// their owner's to close.
 #pragma once
 
 #include <node_api.h>
 
+#include <cstddef>
 #include <cstdint>
 
 #include "socket.h"
@@ -15,10 +16,16 @@ namespace sockpeek {
 
 // What happened to a side. Mirrored in lib/addon/splice.ts.
 enum class Report : int {
-  kEnded = 0,       // It has no more to give, and all that it gave has been written.
-  kReadFailed = 1,  // The same, but with an error in place of the end.
-  kWriteFailed =
-      2,  // It takes no more. Its queued bytes are still moved, and one of the above follows if none has come.
+  // It has no more to give, and all that it gave has been written.
+  kEnded = 0,
+  // The same, but with an error in place of the end.
+  kReadFailed = 1,
+  // It takes no more. Its queued bytes are still moved, and one of the above follows if none has come.
+  kWriteFailed = 2,
+  // Both sides of a link that was started by Run() have ended, and both ends have been passed on.
+  kFinished = 3,
+  // The socket that was given to WatchConnect() has connected or failed.
+  kConnectSettled = 4,
 };
 
 class Splicer {
@@ -44,12 +51,24 @@ class Splicer {
   // Starts one direction. From now on nobody else may read its source or write to its sink.
   virtual void Start(int64_t token, bool side) = 0;
 
+  // Starts both directions of a link whose second socket has just connected, and writes `header` to that socket first.
+  // Until something fails, the link itself passes each end on, and reports only kFinished.
+  virtual void Run(int64_t token, const uint8_t* header, size_t length) = 0;
+
   // The bytes that a direction has written.
   virtual Count Moved(int64_t token, bool side) = 0;
+
+  // Whether a side has no more to give, and all that it gave has been written.
+  virtual bool IsDrained(int64_t token, bool side) = 0;
 
   // Ends a link, and drops the bytes that it has read and not written. Call it before either socket is closed, since
   // the number is reused at once.
   virtual void Unlink(int64_t token) = 0;
+
+  // Asks for one kConnectSettled, under a token like a link's. Gives 0 or an error. Call UnwatchConnect() before the
+  // socket is linked or closed. A report that was already collected can still arrive.
+  virtual int WatchConnect(int64_t token, Socket socket) = 0;
+  virtual void UnwatchConnect(Socket socket) = 0;
 
   // Whether the splicer keeps the event loop running.
   virtual void KeepAlive(bool keep) = 0;

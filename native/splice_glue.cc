@@ -1,4 +1,6 @@
-// splice.h for JavaScript. lib/addon/splice.ts has the signatures.
+// splice.h and connect.h for JavaScript. lib/addon/splice.ts has the signatures.
+#include "connect.h"
+#include "descriptors.h"
 #include "exports.h"
 #include "glue.h"
 #include "service_glue.h"
@@ -43,6 +45,34 @@ Napi::Value JsMoved(const Napi::CallbackInfo& info) {
   return Number(info.Env(), Self(info)->Moved(token, side != 0));
 }
 
+Napi::Value JsRun(const Napi::CallbackInfo& info) {
+  int64_t token = 0;
+  Bytes header;
+  if (!ReadArguments(info, &token) || (info.Length() > 1 && !Read(info.Env(), info[1], &header))) return {};
+  Self(info)->Run(token, header.data, header.length);
+  return {};
+}
+
+Napi::Value JsIsDrained(const Napi::CallbackInfo& info) {
+  int64_t token = 0;
+  int32_t side = 0;
+  if (!ReadArguments(info, &token, &side)) return {};
+  return Number(info.Env(), Self(info)->IsDrained(token, side != 0) ? 1 : 0);
+}
+
+Napi::Value JsWatchConnect(const Napi::CallbackInfo& info) {
+  int64_t token = 0;
+  Socket socket = -1;
+  if (!ReadArguments(info, &token, &socket)) return {};
+  return Number(info.Env(), Self(info)->WatchConnect(token, socket));
+}
+
+Napi::Value JsUnwatchConnect(const Napi::CallbackInfo& info) {
+  Socket socket = -1;
+  if (ReadArguments(info, &socket)) Self(info)->UnwatchConnect(socket);
+  return {};
+}
+
 Napi::Value JsUnlink(const Napi::CallbackInfo& info) {
   int64_t token = 0;
   if (ReadArguments(info, &token)) Self(info)->Unlink(token);
@@ -55,9 +85,39 @@ Napi::Value JsUndelivered(const Napi::CallbackInfo& info) {
   return Number(info.Env(), Undelivered(socket));
 }
 
+// Gives JavaScript a new descriptor to close, or an error.
+Napi::Value Owned(napi_env env, int result) {
+  if (result >= 0) OwnedDescriptors::Of(env)->Add(result);
+  return Number(env, result);
+}
+
+Napi::Value JsConnectTcp(const Napi::CallbackInfo& info) {
+  char address[kAddressSize + 1];
+  int32_t port = 0;
+  const napi_status status = napi_get_value_string_latin1(info.Env(), info[0], address, sizeof address, nullptr);
+  if (!Expect(info.Env(), status == napi_ok, "Expected a string") || !Read(info.Env(), info[1], &port)) return {};
+  return Owned(info.Env(), ConnectTcp(address, port));
+}
+
+Napi::Value JsConnectUnix(const Napi::CallbackInfo& info) {
+  Bytes path;
+  if (!ReadArguments(info, &path)) return {};
+  return Owned(info.Env(), ConnectUnix({reinterpret_cast<const char*>(path.data), path.length}));
+}
+
+Napi::Value JsConnectResult(const Napi::CallbackInfo& info) {
+  int32_t descriptor = -1;
+  if (!ReadArguments(info, &descriptor)) return {};
+  return Number(info.Env(), ConnectResult(descriptor));
+}
+
 void ExportMethods(napi_env env, napi_value object, Splicer* splicer) {
   Export<JsLink>(env, object, "link", splicer);
   Export<JsStart>(env, object, "start", splicer);
+  Export<JsRun>(env, object, "run", splicer);
+  Export<JsIsDrained>(env, object, "isDrained", splicer);
+  Export<JsWatchConnect>(env, object, "watchConnect", splicer);
+  Export<JsUnwatchConnect>(env, object, "unwatchConnect", splicer);
   Export<JsMoved>(env, object, "moved", splicer);
   Export<JsUnlink>(env, object, "unlink", splicer);
 }
@@ -67,6 +127,9 @@ void ExportMethods(napi_env env, napi_value object, Splicer* splicer) {
 void ExportSplice(Napi::Env env, Napi::Object exports) {
   Export<JsOpen<Splicer, Reporter, ExportMethods>>(env, exports, "openSplicer");
   Export<JsUndelivered>(env, exports, "undelivered");
+  Export<JsConnectTcp>(env, exports, "connectTcp");
+  Export<JsConnectUnix>(env, exports, "connectUnix");
+  Export<JsConnectResult>(env, exports, "connectResult");
 }
 
 }  // namespace sockpeek

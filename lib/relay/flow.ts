@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { closed } from '../core/errors.js';
 import { takeBuffered } from '../internals/stream.js';
+import type { Direction } from './progress.js';
 import { abandon, confirmEnd, undelivered } from './streams.js';
 
 export interface FlowListener {
@@ -14,7 +15,7 @@ export interface FlowListener {
 export type Flows = readonly [Flow, Flow];
 
 /** One direction of a relay. It can move the bytes itself, through Node's streams, or count those that a splice moves. */
-export class Flow {
+export class Flow implements Direction {
   ended = false;
   /** Gives the count of bytes that went round the streams. */
   spliced: (() => number) | undefined;
@@ -31,9 +32,12 @@ export class Flow {
     return this.#piped + (this.spliced?.() ?? 0);
   }
 
-  /** A number that changes whenever bytes get nearer to the sink's peer. */
-  get progress(): number {
-    return this.bytes - this.sink.writableLength - (undelivered(this.sink) ?? 0);
+  get buffered(): number {
+    return this.sink.writableLength;
+  }
+
+  get inKernel(): number | undefined {
+    return undelivered(this.sink);
   }
 
   pipe(): void {

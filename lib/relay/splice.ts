@@ -7,6 +7,7 @@ import { nodeHandleOf, noteActivity, pauseReading } from '../internals/socket.js
 import type { Flow, Flows } from './flow.js';
 import { Link } from './link.js';
 import { watchActivity } from './progress.js';
+import type { ReportListener } from './splicer.js';
 import { afterWrites } from './streams.js';
 
 const SIDES = [0, 1] as const;
@@ -18,7 +19,7 @@ function ownerIfFree(socket: Socket): SocketHandle | undefined {
 }
 
 /** Takes a relay's two sockets from Node and has the kernel move their bytes. Each end goes back through the streams. */
-export class Splice {
+export class Splice implements ReportListener {
   readonly #flows: Flows;
   readonly #sockets: readonly [Socket, Socket];
   readonly #failed = [false, false];
@@ -57,11 +58,11 @@ export class Splice {
   #takeOver(): boolean {
     const [first, second] = this.#sockets.map(ownerIfFree);
     if (first === undefined || second === undefined) return false;
-    const link = Link.open(first.descriptor, second.descriptor, (...report) => this.#onReport(...report));
-    if (link === undefined) return false;
+    const link = Link.open(first.descriptor, second.descriptor, this);
+    if (typeof link === 'number') return false;
     this.#link = link;
 
-    const onRefChange = () => link.keepAlive(this.#sockets.some((socket) => nodeHandleOf(socket)?.hasRef()));
+    const onRefChange = () => link.setReferenced(this.#sockets.some((socket) => nodeHandleOf(socket)?.hasRef()));
     onRefChange();
     for (const side of SIDES) {
       const socket = this.#sockets[side];
@@ -72,7 +73,7 @@ export class Splice {
       owner.enter('relaying', { onClosing: () => this.#onClosing(socket), onRefChange });
       owner.countRelayed(read, written);
     }
-    this.#feedTimeouts();
+    this.#refreshTimeouts();
     for (const side of SIDES) this.#startFlow(this.#flows[side], () => link.start(side));
     return true;
   }
@@ -86,7 +87,7 @@ export class Splice {
   }
 
   /** Node sees none of the traffic, so `socket.setTimeout` would take a busy socket for an idle one. */
-  #feedTimeouts(): void {
+  #refreshTimeouts(): void {
     const shortest = Math.min(...this.#sockets.map((socket) => socket.timeout || Infinity));
     if (shortest === Infinity) return;
     this.#activity = watchActivity(this.#flows, shortest, () => this.#sockets.forEach(noteActivity)).unref();
@@ -98,7 +99,7 @@ export class Splice {
     if (!socket.destroyed) nextTick(() => socket.destroy());
   }
 
-  #onReport(side: Side, report: number, errno: number): void {
+  onReport(side: Side, report: number, errno: number): void {
     const flow = this.#flows[side];
     if (report === Report.readFailed) {
       flow.source.destroy(systemError(errno, 'read'));

@@ -1,11 +1,11 @@
 // What a relay asks of a stream that may or may not be a socket.
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { spliceBinding } from '../addon/splice.js';
 import { binding } from '../addon/binding.js';
 import { systemError } from '../core/errors.js';
 import { isOverTcp, resetSocket } from '../internals/reset.js';
 import { isSocket, lowestNodeHandleOf } from '../internals/socket.js';
+import { unacknowledged } from './progress.js';
 
 function isTcp(stream: Duplex): stream is Socket {
   return isSocket(stream) && isOverTcp(stream);
@@ -20,8 +20,7 @@ export function abandon(stream: Duplex, error: Error): void {
 /** The bytes in the kernel that a reset would throw away, or `undefined` where there is no way to ask. */
 export function undelivered(stream: Duplex): number | undefined {
   if (!isTcp(stream) || stream.connecting) return 0;
-  const count = spliceBinding()?.undelivered(lowestNodeHandleOf(stream)!.fd);
-  return count === undefined ? undefined : Math.max(count, 0);
+  return unacknowledged(lowestNodeHandleOf(stream)!.fd);
 }
 
 /** Calls back once all that was written so far has left the stream's buffer. It stays silent if the stream fails. */

@@ -2,7 +2,6 @@
 //
 // The set is level-triggered, and each event moves one chunk. A message then costs two calls, with no third to find the
 // queue empty, and what a busy link leaves behind comes up again on the next turn of the loop, after everyone else.
-#include <fcntl.h>
 #include <linux/sockios.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
@@ -14,6 +13,7 @@
 #include <algorithm>
 #include <unordered_map>
 
+#include "../connect.h"
 #include "../splice.h"
 #include "loop_poll.h"
 #include "pump.h"
@@ -26,12 +26,15 @@ using State = Pump::State;
 
 // EPOLLERR and EPOLLHUP cannot be masked. On a socket that nothing waits for, this has them reported only once.
 constexpr uint32_t kErrorsOnly = EPOLLET;
+constexpr uint32_t kBytesOrEnd = EPOLLIN | EPOLLRDHUP;
 
 struct Pair {
   Pair(int first, int second, PipePool* pipes) : pumps{{first, second, pipes}, {second, first, pipes}} {}
 
   Pump pumps[2];
-  uint32_t interest[2] = {kErrorsOnly, kErrorsOnly};
+  // Most links start at once. One that does not is corrected at its first event.
+  uint32_t interest[2] = {kBytesOrEnd, kBytesOrEnd};
+  bool passes_ends = false;
 };
 
 class EpollSplicer final : public Splicer, public LoopPoll {
@@ -47,13 +50,8 @@ class EpollSplicer final : public Splicer, public LoopPoll {
   int Link(int64_t token, Socket first, Socket second) override {
     if (token < 0 || pairs_.count(token) != 0) return -EINVAL;
     const int sockets[] = {Descriptor(first), Descriptor(second)};
-    for (const int socket : sockets) {
-      // SPLICE_F_NONBLOCK speaks only for the pipe.
-      const int flags = fcntl(socket, F_GETFL);
-      if (flags < 0 || !(flags & O_NONBLOCK)) return -EINVAL;
-    }
-    if (const int error = Control(EPOLL_CTL_ADD, sockets[0], kErrorsOnly, Key(token, 0)); error < 0) return error;
-    if (const int error = Control(EPOLL_CTL_ADD, sockets[1], kErrorsOnly, Key(token, 1)); error < 0) {
+    if (const int error = Control(EPOLL_CTL_ADD, sockets[0], kBytesOrEnd, Key(token, 0)); error < 0) return error;
+    if (const int error = Control(EPOLL_CTL_ADD, sockets[1], kBytesOrEnd, Key(token, 1)); error < 0) {
       Control(EPOLL_CTL_DEL, sockets[0]);
       return error;
     }
@@ -65,12 +63,26 @@ class EpollSplicer final : public Splicer, public LoopPoll {
     Pair* pair = Find(token);
     if (pair == nullptr) return;
     pair->pumps[side].Start();
+    if (!(pair->interest[side] & EPOLLIN)) UpdateInterest(token, pair);
+  }
+
+  void Run(int64_t token, const uint8_t* header, size_t length) override {
+    Pair* pair = Find(token);
+    if (pair == nullptr) return;
+    pair->passes_ends = true;
+    pair->pumps[1].Start();
+    if (!pair->pumps[0].StartWith(header, length)) FinishHandshake(pair->pumps[0].sink());
     UpdateInterest(token, pair);
   }
 
   Count Moved(int64_t token, bool side) override {
     const Pair* pair = Find(token);
     return pair == nullptr ? 0 : pair->pumps[side].moved();
+  }
+
+  bool IsDrained(int64_t token, bool side) override {
+    const Pair* pair = Find(token);
+    return pair == nullptr || pair->pumps[side].is_drained();
   }
 
   void Unlink(int64_t token) override {
@@ -81,6 +93,13 @@ class EpollSplicer final : public Splicer, public LoopPoll {
     if (pairs_.empty()) pipes_.Trim();
   }
 
+  int WatchConnect(int64_t token, Socket socket) override {
+    if (token < 0) return -EINVAL;
+    return Control(EPOLL_CTL_ADD, Descriptor(socket), EPOLLOUT, Key(token, kConnecting));
+  }
+
+  void UnwatchConnect(Socket socket) override { Control(EPOLL_CTL_DEL, Descriptor(socket)); }
+
   void KeepAlive(bool keep) override { SetReferenced(keep); }
 
  private:
@@ -89,8 +108,11 @@ class EpollSplicer final : public Splicer, public LoopPoll {
   static constexpr int kBatch = 64;
   static constexpr size_t kTurnBytes = size_t{4} * PipePool::kLargeBytes;
 
+  // A key holds a token, and a side or this.
+  static constexpr int kConnecting = 2;
+
   static uint64_t Key(int64_t token, int side) {
-    return static_cast<uint64_t>(token) * 2 + static_cast<uint64_t>(side);
+    return static_cast<uint64_t>(token) * 4 + static_cast<uint64_t>(side);
   }
 
   int Control(int operation, int descriptor, uint32_t events = 0, uint64_t key = 0) {
@@ -108,7 +130,7 @@ class EpollSplicer final : public Splicer, public LoopPoll {
   void UpdateInterest(int64_t token, Pair* pair) {
     for (const int side : {0, 1}) {
       uint32_t interest = 0;
-      if (pair->pumps[side].state() == State::kReading) interest |= EPOLLIN;
+      if (pair->pumps[side].state() == State::kReading) interest |= kBytesOrEnd;
       if (pair->pumps[1 - side].state() == State::kWriting) interest |= EPOLLOUT;
       if (interest == 0) interest = kErrorsOnly;
       if (interest == pair->interest[side]) continue;
@@ -127,11 +149,14 @@ class EpollSplicer final : public Splicer, public LoopPoll {
     const Count count = Syscall([&] { return epoll_wait(fd(), events, kBatch, 0); });
     for (Count i = 0; i < count; i++) {
       const uint64_t key = events[i].data.u64;
+      const auto token = static_cast<int64_t>(key / 4);
+      const auto side = static_cast<int>(key % 4);
       if (key == kTimerKey) {
         pipes_.Trim();
+      } else if (side == kConnecting) {
+        listener_->OnReport(token, 1, Report::kConnectSettled, 0);
       } else {
-        const size_t share = kTurnBytes / static_cast<size_t>(count);
-        Serve(static_cast<int64_t>(key / 2), static_cast<int>(key % 2), events[i].events, share);
+        Serve(token, side, events[i].events, kTurnBytes / static_cast<size_t>(count));
       }
     }
   }
@@ -139,25 +164,40 @@ class EpollSplicer final : public Splicer, public LoopPoll {
   // A report runs JavaScript, which may unlink any pair. So each part looks its pair up afresh.
   void Serve(int64_t token, int side, uint32_t events, size_t share) {
     constexpr uint32_t kTrouble = EPOLLERR | EPOLLHUP;
-    if (events & (EPOLLOUT | kTrouble)) StepIf(State::kWriting, token, 1 - side, share);
-    const bool read = (events & (EPOLLIN | kTrouble)) && StepIf(State::kReading, token, side, share);
+    if (events & (EPOLLOUT | kTrouble)) StepIf(State::kWriting, token, 1 - side, share, false);
+    // Not after a reset: reading on would take its error, which could then wait unreported behind a full sink.
+    const bool hung_up = (events & (EPOLLRDHUP | EPOLLERR)) == EPOLLRDHUP;
+    const bool read = (events & (kBytesOrEnd | kTrouble)) && StepIf(State::kReading, token, side, share, hung_up);
     if ((events & EPOLLERR) && !read) ReportError(token, side);
+    if (Pair* pair = Find(token)) UpdateInterest(token, pair);
   }
 
-  bool StepIf(State state, int64_t token, int side, size_t share) {
+  bool StepIf(State state, int64_t token, int side, size_t share, bool hung_up) {
     Pair* pair = Find(token);
     if (pair == nullptr || pair->pumps[side].state() != state) return false;
     Pump& pump = pair->pumps[side];
-    pump.Step(share);
-    UpdateInterest(token, pair);
+    pump.Step({share, hung_up, pair->passes_ends});
     if (pump.state() == State::kEnded) {
-      listener_->OnReport(token, side, Report::kEnded, 0);
+      OnEnded(token, pair, side);
     } else if (pump.state() == State::kReadFailed) {
-      listener_->OnReport(token, side, Report::kReadFailed, pump.error());
+      OnFailed(token, pair, side, Report::kReadFailed, pump.error());
     } else if (pump.state() == State::kWriteFailed) {
-      listener_->OnReport(token, 1 - side, Report::kWriteFailed, pump.error());
+      OnFailed(token, pair, 1 - side, Report::kWriteFailed, pump.error());
     }
     return true;
+  }
+
+  void OnEnded(int64_t token, Pair* pair, int side) {
+    if (!pair->passes_ends) return listener_->OnReport(token, side, Report::kEnded, 0);
+    // This fails only on a connection that is dead, which its own side reports.
+    shutdown(pair->pumps[side].sink(), SHUT_WR);
+    if (pair->pumps[1 - side].state() == State::kEnded) listener_->OnReport(token, side, Report::kFinished, 0);
+  }
+
+  void OnFailed(int64_t token, Pair* pair, int side, Report report, int error) {
+    // The kernel gives an error once, so the end that a read finds after it is not a real one.
+    pair->passes_ends = false;
+    listener_->OnReport(token, side, report, error);
   }
 
   // For a socket that no read is about to find the error on: it has ended, or its bytes have nowhere to go yet.
@@ -167,8 +207,7 @@ class EpollSplicer final : public Splicer, public LoopPoll {
     const int error = GetOption(pair->pumps[side].source(), SO_ERROR);
     if (error <= 0) return;
     pair->pumps[1 - side].FailWrite(-error);
-    UpdateInterest(token, pair);
-    listener_->OnReport(token, side, Report::kWriteFailed, -error);
+    OnFailed(token, pair, side, Report::kWriteFailed, -error);
   }
 
   void OnShutdown() override { listener_->OnShutdown(); }

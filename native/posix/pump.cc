@@ -2,7 +2,7 @@
 
 #include <fcntl.h>
 
-#include <cstdint>
+#include <cstring>
 
 #include "syscall.h"
 
@@ -10,10 +10,17 @@ namespace sockpeek {
 namespace {
 
 constexpr size_t kCopyBytes = size_t{64} * 1024;
+// Below this, a copy costs less than passing pages through a pipe.
+constexpr size_t kWorthSplicing = size_t{16} * 1024;
 
 // splice() has no MSG_NOSIGNAL. Like Node's own writes, it relies on Node having set SIGPIPE to be ignored.
 Count Splice(int from, int to, size_t length) {
   return Syscall([&] { return splice(from, nullptr, to, nullptr, length, SPLICE_F_NONBLOCK); });
+}
+
+bool IsNonBlocking(int descriptor) {
+  const int flags = fcntl(descriptor, F_GETFL);
+  return flags >= 0 && (flags & O_NONBLOCK);
 }
 
 }  // namespace
@@ -22,12 +29,28 @@ void Pump::Start() {
   if (state_ == State::kNew) state_ = State::kReading;
 }
 
-void Pump::Step(size_t most) {
-  state_ = State::kReading;
-  if (held_ > 0 || Fill(most)) {
+bool Pump::StartWith(const uint8_t* header, size_t length) {
+  Start();
+  moved_ = -static_cast<Count>(length);
+  if (length > 0) Send(header, length, {});
+  if (state_ == State::kReading) Copy({});
+  if (!is_running()) {
+    next_ = state_;
+    state_ = State::kWriting;
+  }
+  return length > 0 || moved_ > 0;
+}
+
+void Pump::Step(const Turn& turn) {
+  if (copy_ != nullptr) {
+    const auto bytes = std::move(copy_);
+    Send(bytes.get(), unsent_, turn);
+  } else if (next_ != State::kReading) {
+    state_ = next_;
+  } else if (pipe_.is_open() || (method_ == Method::kSplice && Fill(turn.most))) {
     Flush();
   } else if (state_ == State::kReading) {
-    Copy();
+    Copy(turn);
   }
 }
 
@@ -37,68 +60,88 @@ bool Pump::Fill(size_t most) {
   if (!pipe_.is_open()) return false;
   const Count count = Splice(source_, pipe_.write_end, most);
   if (count > 0) {
-    held_ = static_cast<size_t>(count);
+    unsent_ = static_cast<size_t>(count);
+    ChooseMethod(unsent_);
     return true;
   }
   pipes_->Return(&pipe_);
-  // splice() cannot pass the mark of urgent data. There it gives EAGAIN, or after a FIN 0, with bytes still queued. A
-  // sandbox may not offer it at all.
-  const bool inconclusive =
-      count == 0 || count == kNothingYet || count == -EINVAL || count == -ENOSYS || count == -EPERM;
-  if (!inconclusive) FailRead(count);
+  if (count == -EINVAL || count == -ENOSYS || count == -EPERM) {
+    method_ = Method::kCopyOnly;
+  } else if (count != 0 && count != kNothingYet) {
+    // Those two prove nothing: splice() gives them at the mark of urgent data, with bytes still queued.
+    NoteLastRead(count);
+    state_ = next_;
+  }
   return false;
 }
 
 void Pump::Flush() {
-  const Count count = Splice(pipe_.read_end, sink_, held_);
-  if (count < 0 && count != kNothingYet) return FailWrite(count);
-  if (count > 0) {
-    moved_ += count;
-    held_ -= static_cast<size_t>(count);
-  }
-  if (held_ > 0) {
-    state_ = State::kWriting;
-  } else {
-    pipes_->Return(&pipe_);
-  }
+  if (Account(Splice(pipe_.read_end, sink_, unsent_), unsent_) && unsent_ == 0) pipes_->Return(&pipe_);
 }
 
-// The way that needs no pipe. It consumes only what the sink took, so it has nothing to keep between steps.
-void Pump::Copy() {
+void Pump::Copy(const Turn& turn) {
   uint8_t bytes[kCopyBytes];
-  const Count seen = Recv(source_, bytes, sizeof bytes, MSG_PEEK);
-  if (seen == kNothingYet) return;
-  if (seen < 0) return FailRead(seen);
-  if (seen == 0) {
-    state_ = State::kEnded;
+  size_t length = 0;
+  do {
+    const Count count = Recv(source_, bytes + length, sizeof bytes - length, 0);
+    if (count == kNothingYet) break;
+    if (count <= 0) {
+      NoteLastRead(count);
+      break;
+    }
+    length += static_cast<size_t>(count);
+  } while (turn.source_hung_up && length < sizeof bytes);
+
+  if (length == 0) {
+    state_ = next_;
     return;
   }
-
-  const Count sent =
-      Syscall([&] { return send(sink_, bytes, static_cast<size_t>(seen), MSG_DONTWAIT | MSG_NOSIGNAL); });
-  if (sent < 0 && sent != kNothingYet) return FailWrite(sent);
-  if (sent < seen) state_ = State::kWriting;
-  for (Count left = sent; left > 0;) {
-    // With MSG_TRUNC, TCP drops the bytes without copying them again.
-    const Count count = Recv(source_, bytes, static_cast<size_t>(left), MSG_TRUNC);
-    // Only a second reader of the socket could have made them vanish.
-    if (count <= 0) return FailRead(count == 0 || count == kNothingYet ? -EIO : count);
-    moved_ += count;
-    left -= count;
-  }
+  ChooseMethod(length);
+  Send(bytes, length, turn);
 }
 
-void Pump::FailRead(Count error) {
-  state_ = State::kReadFailed;
-  error_ = static_cast<int>(error);
+void Pump::Send(const uint8_t* bytes, size_t length, const Turn& turn) {
+  const int more = turn.shutdown_follows && next_ == State::kEnded ? MSG_MORE : 0;
+  const Count count = Syscall([&] { return send(sink_, bytes, length, MSG_DONTWAIT | MSG_NOSIGNAL | more); });
+  if (!Account(count, length) || unsent_ == 0) return;
+  copy_.reset(new uint8_t[unsent_]);
+  std::memcpy(copy_.get(), bytes + length - unsent_, unsent_);
+}
+
+// Takes the result of a write of `length` bytes. Gives false if it failed.
+bool Pump::Account(Count written, size_t length) {
+  if (written == kNothingYet) written = 0;
+  if (written < 0) {
+    FailWrite(written);
+    return false;
+  }
+  moved_ += written;
+  unsent_ = length - static_cast<size_t>(written);
+  state_ = unsent_ > 0 ? State::kWriting : next_;
+  return true;
+}
+
+void Pump::NoteLastRead(Count result) {
+  next_ = result == 0 ? State::kEnded : State::kReadFailed;
+  error_ = static_cast<int>(result);
+}
+
+void Pump::ChooseMethod(size_t chunk) {
+  if (method_ == Method::kCopyOnly) return;
+  method_ = chunk < kWorthSplicing ? Method::kCopy : Method::kSplice;
+  if (method_ == Method::kCopy || has_spliced_) return;
+  has_spliced_ = true;
+  // SPLICE_F_NONBLOCK speaks only for the pipe.
+  if (!IsNonBlocking(source_) || !IsNonBlocking(sink_)) method_ = Method::kCopyOnly;
 }
 
 void Pump::FailWrite(Count error) {
-  if (state_ != State::kNew && state_ != State::kReading && state_ != State::kWriting) return;
+  if (state_ != State::kNew && !is_running()) return;
   state_ = State::kWriteFailed;
   error_ = static_cast<int>(error);
   pipes_->Discard(&pipe_);
-  held_ = 0;
+  copy_.reset();
+  unsent_ = 0;
 }
 
 }  // namespace sockpeek
