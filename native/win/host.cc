@@ -5,8 +5,7 @@ namespace {
 
 template <typename Function>
 bool Find(const char* name, Function* function) {
-  // Through void (*)(), the one function type that compilers let any other be cast to and from.
-  *function = reinterpret_cast<Function>(reinterpret_cast<void (*)()>(GetProcAddress(GetModuleHandleW(nullptr), name)));
+  *function = FindExport<Function>(nullptr, name);
   return *function != nullptr;
 }
 
@@ -21,7 +20,7 @@ const Libuv* HostLibuv() {
       Find("uv_handle_set_data", &uv.handle_set_data) && Find("uv_handle_size", &uv.handle_size) &&
       Find("uv_fileno", &uv.fileno) && Find("uv_has_ref", &uv.has_ref) && Find("uv_ref", &uv.ref) &&
       Find("uv_unref", &uv.unref) && Find("uv_close", &uv.close) && Find("uv_async_init", &uv.async_init) &&
-      Find("uv_async_send", &uv.async_send);
+      Find("uv_async_send", &uv.async_send) && Find("uv_open_osfhandle", &uv.open_osfhandle);
   return found ? &uv : nullptr;
 }
 

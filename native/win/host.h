@@ -27,9 +27,19 @@ struct Libuv {
   void (*close)(uv_handle_s* handle, void (*on_closed)(uv_handle_s*));
   int (*async_init)(uv_loop_s* loop, uv_handle_s* handle, void (*on_sent)(uv_handle_s*));
   int (*async_send)(uv_handle_s* handle);
+  int (*open_osfhandle)(HANDLE handle);
 };
 
 // Null in a program that does not export them all.
 const Libuv* HostLibuv();
+
+// A function of a module that is loaded, or of the running program if `module` is null. Null if there is none.
+template <typename Function>
+Function FindExport(const wchar_t* module, const char* name) {
+  // Through void (*)(), the one function type that compilers let any other be cast to and from.
+  return reinterpret_cast<Function>(reinterpret_cast<void (*)()>(GetProcAddress(GetModuleHandleW(module), name)));
+}
+
+inline bool IsWine() { return FindExport<void (*)()>(L"ntdll.dll", "wine_get_version") != nullptr; }
 
 }  // namespace sockpeek

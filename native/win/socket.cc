@@ -7,6 +7,7 @@
 #include <algorithm>
 
 #include "error.h"
+#include "pipe_state.h"
 #include "stream.h"
 
 namespace sockpeek {
@@ -143,19 +144,11 @@ Count Receive(HANDLE pipe, uint8_t* target, size_t length) {
   return Outcome(error, count);
 }
 
-// On a server's end that has had its client, ConnectNamedPipe() only says whether the client is still there. Win32 has
-// no such question for a client's end, where the call just fails.
-bool HasClientLeft(HANDLE pipe) {
-  DWORD count = 0;
-  const auto ask = [&](OVERLAPPED* overlapped) { return ConnectNamedPipe(pipe, overlapped); };
-  return WithoutWaiting(pipe, &count, ask) == ERROR_NO_DATA;
-}
-
 int Inspect(HANDLE pipe) {
   const Count available = Available(pipe);
   if (available == kNothingYet) return 0;
   if (available < 0) return static_cast<int>(available);
-  return available == 0 || HasClientLeft(pipe) ? kReadable | kHungUp : kReadable;
+  return available == 0 || HasPeerClosed(pipe) ? kReadable | kHungUp : kReadable;
 }
 
 }  // namespace pipe

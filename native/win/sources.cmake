@@ -3,6 +3,7 @@ target_sources(sockpeek PRIVATE
   native/win/error.cc
   native/win/host.cc
   native/win/locate.cc
+  native/win/pipe_state.cc
   native/win/read_waiter.cc
   native/win/socket.cc)
 # Windows 10 is the oldest that Node 20 runs on. The headers are asked for version 1703, which added SIO_TCP_INFO.

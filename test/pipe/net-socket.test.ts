@@ -4,7 +4,7 @@ import net from 'node:net';
 import { beforeEach, expect, test } from 'vitest';
 import { binding, WatchFlags } from '../../lib/addon/binding.js';
 import { available, peek, peekSync, peekUntil, probe } from '../../lib/index.js';
-import { owned, readToEnd } from '../support/sockets.js';
+import { owned, readToEnd, until } from '../support/sockets.js';
 import { needsWindowsAddon } from '../windows/support.js';
 import { closing, listening } from './support.js';
 
@@ -61,4 +61,23 @@ test('an empty message makes a watch poll, since waking for it could spin', asyn
 test('a target far larger than what is queued gets the first message', async () => {
   const { socket } = await holding('abc', 'de');
   expect(peekSync(socket, Buffer.alloc(1 << 20))).toBe(3);
+});
+
+test.for(['message', 'byte'])('a %s-type server that has closed behind unread bytes is seen to have', async (type) => {
+  const listener = await listening({ type });
+  const socket = owned(net.connect(listener.name).pause());
+  const server = closing(await listener.accept());
+  await server.write(Buffer.from('abc'));
+  const short = peek(socket, 10, { kernelOnly: true });
+  await until(() => !socket.connecting);
+  expect(probe(socket)).toBe('data');
+  await server.close();
+  expect([probe(socket), `${await short}`, socket.readableLength]).toEqual(['closed', 'abc', 0]);
+  expect(`${await readToEnd(socket)}`).toBe('abc');
+});
+
+test('the end of a server does not hide the messages behind the first', async () => {
+  const { socket, server } = await holding('ab', '', 'cd', 'e');
+  await server.close();
+  expect([probe(socket), `${await peek(socket, 10)}`]).toEqual(['closed', 'abcde']);
 });
