@@ -1,8 +1,8 @@
 // Cross-compiles for Windows with MinGW-w64. None of this needs Wine.
-import { mkdirSync, readFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { dirname, join } from 'node:path';
-import { fail, isInstalled, isStale, root, run } from '../support/run.js';
+import { fail, filesIn, isInstalled, isStale, root, run } from '../support/run.js';
 
 const COMPILER = 'x86_64-w64-mingw32-gcc';
 
@@ -45,7 +45,22 @@ export function compileForWindows(source, extension = '.exe') {
     const flags = ['-O2', '-Wall', '-Wextra', '-static', ...(process.env.CI ? ['-Werror'] : [])];
     if (extension === '.dll') flags.push('-shared');
     else if (/\bwmain\s*\(/.test(readFileSync(join(root, source), 'utf8'))) flags.push('-municode');
-    run(COMPILER, [...flags, source, '-o', output, '-lws2_32']);
+    run(COMPILER, [...flags, source, '-o', output, '-lws2_32', '-lntdll']);
   }
   return join(root, output);
+}
+
+/** @param {string} file */
+function isWindowsProgram(file) {
+  return file.endsWith('.c') && /^#include <(windows|winsock2)\.h>/m.test(readFileSync(join(root, file), 'utf8'));
+}
+
+/**
+ * Puts an .exe beside each C file in test/ or bench/ that includes windows.h or winsock2.h.
+ * @param {string} project the project's folder, or a copy of it
+ */
+export function buildPeers(project) {
+  for (const source of filesIn(['test', 'bench']).filter(isWindowsProgram)) {
+    copyFileSync(compileForWindows(source), join(project, source.replace(/\.c$/, '.exe')));
+  }
 }

@@ -6,7 +6,7 @@ import { constants } from 'node:os';
 import { join } from 'node:path';
 import { fail, isInstalled, run } from '../support/run.js';
 import { compileForWindows } from './build.js';
-import { cached, nodeExe, scratchFolder } from './cache.js';
+import { cached, nodeExe, pythonExe, scratchFolder } from './cache.js';
 
 /** @param {string} prefix */
 function wineEnvironment(prefix) {
@@ -134,10 +134,13 @@ export async function runInWine(program, args, { cwd, env, quiet = false, timeou
 }
 
 /**
- * `runInWine` for the official node.exe.
+ * `runInWine` for the official node.exe. `SOCKPEEK_PYTHON` tells it where CPython is.
  * @param {string[]} args
  * @param {WineOptions} [options]
  */
 export function runNodeExe(args, options) {
-  return runInWine(nodeExe(), args, options);
+  return runInWine(nodeExe(), args, {
+    ...options,
+    env: { SOCKPEEK_PYTHON: windowsPath(pythonExe()), ...options?.env },
+  });
 }
