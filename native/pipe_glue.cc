@@ -1,5 +1,6 @@
-// pipe.h for JavaScript. lib/addon/pipes.ts has the signatures.
+// pipe.h and identity.h for JavaScript. lib/addon/pipes.ts has the signatures.
 #include <cstring>
+#include <memory>
 
 #include "exports.h"
 #include "glue.h"
@@ -30,6 +31,60 @@ bool ReadText(napi_env env, napi_value value, std::u16string* out) {
   }
   out->resize(length);
   return napi_get_value_string_utf16(env, value, out->data(), length + 1, &length) == napi_ok;
+}
+
+// A string, or an error number.
+Napi::Value ToValue(napi_env env, const Identity& identity) {
+  if (identity.error < 0) return Number(env, identity.error);
+  napi_value text = nullptr;
+  napi_create_string_utf16(env, identity.text.data(), identity.text.size(), &text);
+  return {env, text};
+}
+
+template <auto Method>
+Napi::Value JsIdentify(const Napi::CallbackInfo& info) {
+  PipeId pipe = 0;
+  if (!ReadArguments(info, &pipe)) return {};
+  return ToValue(info.Env(), (Self(info)->*Method)(pipe));
+}
+
+Napi::Value JsOwnSid(const Napi::CallbackInfo& info) {
+  uint32_t part = 0;
+  if (!ReadArguments(info, &part)) return {};
+  return ToValue(info.Env(), OwnSid(part));
+}
+
+// Gives a promise, and looks the name up in libuv's thread pool.
+Napi::Value JsAccountName(const Napi::CallbackInfo& info) {
+  struct Lookup {
+    std::u16string sid;
+    Identity name;
+    napi_deferred deferred = nullptr;
+    napi_async_work work = nullptr;
+  };
+  const auto execute = [](napi_env, void* data) {
+    auto* lookup = static_cast<Lookup*>(data);
+    lookup->name = AccountName(lookup->sid);
+  };
+  const auto complete = [](napi_env call_env, napi_status, void* data) {
+    const std::unique_ptr<Lookup> lookup(static_cast<Lookup*>(data));
+    napi_resolve_deferred(call_env, lookup->deferred, ToValue(call_env, lookup->name));
+    napi_delete_async_work(call_env, lookup->work);
+  };
+
+  const napi_env env = info.Env();
+  auto lookup = std::make_unique<Lookup>();
+  napi_value name = nullptr;
+  napi_value promise = nullptr;
+  if (!ReadText(env, info[0], &lookup->sid) ||
+      napi_create_string_utf8(env, "sockpeek:account", NAPI_AUTO_LENGTH, &name) != napi_ok ||
+      napi_create_promise(env, &lookup->deferred, &promise) != napi_ok ||
+      napi_create_async_work(env, nullptr, name, execute, complete, lookup.get(), &lookup->work) != napi_ok) {
+    return {};
+  }
+  // This fails only for a missing argument.
+  napi_queue_async_work(env, lookup.release()->work);
+  return {env, promise};
 }
 
 // For each method that takes only a pipe and gives a number.
@@ -100,11 +155,18 @@ void ExportMethods(napi_env env, napi_value object, Pipes* pipes) {
   Export<JsConnect>(env, object, "connect", pipes);
   Export<JsAsk<&Pipes::HasMessages>>(env, object, "hasMessages", pipes);
   Export<JsAsk<&Pipes::PeerProcess>>(env, object, "peerProcess", pipes);
+  Export<JsIdentify<&Pipes::Owner>>(env, object, "owner", pipes);
+  Export<JsIdentify<&Pipes::Client>>(env, object, "client", pipes);
+  Export<JsOwnSid>(env, object, "ownSid");
+  Export<JsAccountName>(env, object, "accountName");
   Export<JsTransfer<&Pipes::TryRead>>(env, object, "tryRead", pipes);
   Export<JsRead>(env, object, "read", pipes);
+  Export<JsTransfer<&Pipes::CancelRead>>(env, object, "cancelRead", pipes);
   Export<JsPeek>(env, object, "peek", pipes);
   Export<JsTransfer<&Pipes::Write>>(env, object, "write", pipes);
   Export<JsAsk<&Pipes::FinishWrite>>(env, object, "finishWrite", pipes);
+  Export<JsAsk<&Pipes::Drain>>(env, object, "drain", pipes);
+  Export<JsAsk<&Pipes::ToDescriptor>>(env, object, "toDescriptor", pipes);
   Export<JsClose>(env, object, "close", pipes);
 }
 

@@ -129,6 +129,21 @@ export class Inbox {
     return { bytesRead, available: held.length + queued, leftInMessage };
   }
 
+  /** Ends the read that waits, and gives all that was read ahead. Those bytes are still the next to be read. */
+  stopReadingAhead(): Buffer | undefined {
+    if (!this.#inFlight) return this.#held;
+    const piece = this.#native.cancelRead(this.#id, this.#scratch);
+    this.#inFlight = false;
+    // The end or an error comes again at the next read.
+    if (piece > 0 || (piece === 0 && this.#hasMessages)) this.#keep(piece);
+    return this.#held;
+  }
+
+  /** Drops what was read ahead. */
+  clear(): void {
+    this.#held = undefined;
+  }
+
   /** Reads bytes that are already there into `target`. Gives their count or a negative status. */
   #take(target: Uint8Array): number {
     if (this.#inFlight) return NOTHING_YET;
@@ -164,13 +179,17 @@ export class Inbox {
       this.#inFlight = piece === NOTHING_YET;
     } while (piece === 0 && !this.#hasMessages);
     if (piece < 0) return piece;
+    this.#keep(piece);
+    return 0;
+  }
 
+  /** Adds a piece that was read into the scratch memory to what is held. */
+  #keep(piece: number): void {
     const before = this.#held ?? NO_BYTES;
     this.#held = allocate(before.length + countOf(piece));
     this.#held.set(before);
     copyRange(this.#scratch, 0, countOf(piece), this.#held, before.length);
     this.#midMessage = piece % 2 === 1;
-    return 0;
   }
 
   #withoutBytes(status: number): null | undefined {

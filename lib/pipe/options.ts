@@ -1,6 +1,6 @@
 import { PipeFlag } from '../addon/pipes.js';
 import { invalidType, invalidValue } from '../core/errors.js';
-import { limitOption } from '../core/validate.js';
+import { booleanOption, limitOption } from '../core/validate.js';
 
 /** Taken by both `listenPipe` and `connectPipe`. */
 export interface PipeOptions {
@@ -8,6 +8,8 @@ export interface PipeOptions {
   access?: 'duplex' | 'read' | 'write' | undefined;
   /** A write gives `ERR_SOCKPEEK_LIMIT` while more bytes than this wait behind a full pipe. 64 MiB by default. */
   writeLimit?: number | undefined;
+  /** A server admits only clients of its own user, and a client refuses a pipe that another user owns. */
+  currentUserOnly?: boolean | undefined;
 }
 
 /** What both ends know of a pipe before it is open. */
@@ -16,6 +18,7 @@ export interface Settings {
   /** `PipeFlag.canRead` and `canWrite`. */
   access: number;
   writeLimit: number;
+  currentUserOnly: boolean;
 }
 
 const DEFAULT_WRITE_LIMIT = 64 * 1024 * 1024;
@@ -48,5 +51,6 @@ export function readSettings(name: unknown, options: PipeOptions | undefined): S
     name,
     access: choiceOption('options.access', options?.access, choices),
     writeLimit: limitOption(options?.writeLimit, DEFAULT_WRITE_LIMIT, 'options.writeLimit'),
+    currentUserOnly: booleanOption('options.currentUserOnly', options?.currentUserOnly, false),
   };
 }

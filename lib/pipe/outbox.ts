@@ -19,7 +19,8 @@ export class Outbox {
   #first: Queued | undefined;
   #last: Queued | undefined;
   #queuedBytes = 0;
-  #inFlight = false;
+  /** The count of writes that wait in the kernel. */
+  #inFlight = 0;
   #added = 0;
   #sent = 0;
   /** Once a write has failed so do the rest, or the peer would see a gap. */
@@ -31,9 +32,23 @@ export class Outbox {
     this.#limit = limit;
   }
 
+  /** The ticket of the newest message. */
+  get lastAdded(): number {
+    return this.#added;
+  }
+
+  /** The ticket of the newest message that the pipe has taken. */
+  get lastSent(): number {
+    return this.#sent;
+  }
+
+  get isIdle(): boolean {
+    return this.#inFlight === 0;
+  }
+
   /** Sends or queues a copy of the bytes, and gives a ticket for `isSent`. */
   add(bytes: Uint8Array): number {
-    if (this.#inFlight) {
+    if (this.#inFlight > 0) {
       if (this.#queuedBytes > this.#limit) throw overLimit('The queue of writes', this.#limit, 'writeLimit');
       const queued = { bytes: copyOf(bytes), next: undefined };
       if (this.#last === undefined) this.#first = queued;
@@ -55,31 +70,43 @@ export class Outbox {
 
   /** Sends what now fits, and says whether a write has finished. */
   flush(): boolean {
-    if (!this.#inFlight) return false;
-    this.#note(this.#native.finishWrite(this.#id));
-    if (this.#inFlight) return false;
-    while (!this.#inFlight && this.#first !== undefined) {
-      const { bytes, next } = this.#first;
-      this.#first = next;
-      if (next === undefined) this.#last = undefined;
-      this.#queuedBytes -= bytes.length || 1;
-      this.#note(this.#native.write(this.#id, bytes));
+    const before = this.#inFlight;
+    while (this.#inFlight > 0) {
+      const status = this.#native.finishWrite(this.#id);
+      if (status === NOTHING_YET) break;
+      this.#inFlight--;
+      this.#note(status);
     }
+    if (this.#inFlight === before) return false;
+    while (this.#inFlight === 0 && this.#first !== undefined) this.#sendFirst(this.#first);
     return true;
+  }
+
+  /** Gives the kernel every queued message now, so that they stay ahead of what others write to the pipe. */
+  sendAll(): void {
+    while (this.#first !== undefined) this.#sendFirst(this.#first);
   }
 
   /** Drops what is queued. */
   clear(): void {
     this.#first = this.#last = undefined;
     this.#queuedBytes = 0;
-    this.#inFlight = false;
+    this.#inFlight = 0;
+  }
+
+  #sendFirst({ bytes, next }: Queued): void {
+    this.#first = next;
+    if (next === undefined) this.#last = undefined;
+    this.#queuedBytes -= bytes.length || 1;
+    this.#note(this.#native.write(this.#id, bytes));
   }
 
   #note(status: number): void {
-    this.#inFlight = status === NOTHING_YET;
     if (status === 0) {
       this.#sent++;
-    } else if (!this.#inFlight) {
+    } else if (status === NOTHING_YET) {
+      this.#inFlight++;
+    } else {
       this.#errno = status;
       this.clear();
     }

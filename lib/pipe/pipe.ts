@@ -1,15 +1,18 @@
-import type { Duplex } from 'node:stream';
-import { PipeFlag } from '../addon/pipes.js';
+import type { Socket } from 'node:net';
+import { EPERM, PipeFlag } from '../addon/pipes.js';
 import { checkWaitOptions, Deadline, type WaitOptions } from '../core/deadline.js';
-import { closed, outOfRange, unsupported } from '../core/errors.js';
+import { closed, outOfRange, systemError, unsupported } from '../core/errors.js';
 import { queueMicrotask } from '../core/timers.js';
 import { booleanOption, checkBytes, checkOptions, limitOption } from '../core/validate.js';
+import { openPipeSocket } from '../internals/pipe-socket.js';
+import { Drainer } from './drainer.js';
+import { identifyClient, type PipePeerIdentity } from './identity.js';
 import { Inbox, type PipePeekResult, type PipeReadResult } from './inbox.js';
 import { iterate } from './iterate.js';
 import type { Settings } from './options.js';
 import { Outbox } from './outbox.js';
-import type { Port } from './port.js';
-import { createStream, type PipeStreamOptions } from './stream.js';
+import { Port } from './port.js';
+import { createStream, type PipeStream, type PipeStreamOptions } from './stream.js';
 import { WaitQueue } from './wait-queue.js';
 
 export interface ReadMessageOptions extends WaitOptions {
@@ -20,7 +23,10 @@ export interface ReadMessageOptions extends WaitOptions {
 const DEFAULT_MESSAGE_LIMIT = 64 * 1024 * 1024;
 const MAX_WRITE = 2 ** 31 - 1;
 /** How long a `close()` with no timeout waits for the peer to take another write. */
-const LINGER = 10_000;
+const GRACE_PERIOD = 10_000;
+
+/** A pipe is `'closing'` while the writes that came before `close()` or `toSocket()` finish. */
+type State = 'open' | 'closing' | 'closed';
 
 /**
  * One end of a Windows named pipe, from `connectPipe` or a server's `accept`. Calls may overlap, and are served in
@@ -28,40 +34,46 @@ const LINGER = 10_000;
  */
 export class Pipe implements AsyncDisposable, AsyncIterable<Buffer> {
   readonly name: string;
-  /** Whether the pipe keeps message boundaries. The server chooses. */
+  /**
+   * Whether the pipe keeps message boundaries. The server chooses, but it is `'byte'` for a client that the pipe's
+   * security descriptor does not let switch to reading messages.
+   */
   readonly type: 'message' | 'byte';
   /** The id of the process that opened the other end, where Windows knows it. */
   readonly peerPid: number | undefined;
 
   readonly #port: Port;
+  /** Apart from the other, so that a stream's `unref()` does not let the process exit during a write. */
+  readonly #readPort = new Port();
   readonly #id: number;
+  readonly #role: 'server' | 'client';
   readonly #access: number;
   readonly #outbox: Outbox;
   readonly #reads: WaitQueue;
   readonly #writes: WaitQueue;
-  /** Gone once `close()` is called. */
-  #inbox: Inbox | undefined;
-  #linger: Deadline | undefined;
-  #destroyed = false;
+  readonly #drains: WaitQueue;
+  readonly #inbox: Inbox;
+  readonly #drainer: Drainer;
+  #state: State = 'open';
+  #gracePeriod: Deadline | undefined;
 
   /** @internal */
-  constructor(port: Port, id: number, settings: Settings, hasMessages: boolean) {
+  constructor(port: Port, id: number, settings: Settings, role: 'server' | 'client', hasMessages: boolean) {
     const pid = port.native.peerProcess(id);
     this.name = settings.name;
     this.type = hasMessages ? 'message' : 'byte';
     this.peerPid = pid > 0 ? pid : undefined;
     this.#port = port;
     this.#id = id;
+    this.#role = role;
     this.#access = settings.access;
     this.#inbox = new Inbox(port.native, id, hasMessages);
     this.#outbox = new Outbox(port.native, id, settings.writeLimit);
-    this.#reads = new WaitQueue(port);
+    this.#drainer = new Drainer(port.native, id, this.#outbox, () => this.#drains.notify());
+    this.#reads = new WaitQueue(this.#readPort);
     this.#writes = new WaitQueue(port);
-    port.own(id, () => {
-      if (this.#outbox.flush()) this.#linger?.refresh();
-      this.#writes.notify();
-      this.#reads.notify();
-    });
+    this.#drains = new WaitQueue(port);
+    port.own(id, () => this.#onWake());
   }
 
   /**
@@ -99,7 +111,7 @@ export class Pipe implements AsyncDisposable, AsyncIterable<Buffer> {
 
   /** Whether nothing is left to read and nothing more can come. It asks Windows now, and throws what `peek` does. */
   get ended(): boolean {
-    return this.#inbox === undefined || this.#peek(undefined) === null;
+    return this.#state !== 'open' || this.#peek(undefined) === null;
   }
 
   /**
@@ -115,25 +127,92 @@ export class Pipe implements AsyncDisposable, AsyncIterable<Buffer> {
     this.#writes.spend(bytes.length);
     await this.#writes.run(() => {
       if (this.#outbox.isSent(ticket)) return true;
-      if (this.#destroyed) throw closed('The pipe was closed before it took the message');
+      if (this.#state === 'closed') throw closed('The pipe was closed before it took the message');
       return undefined;
     }, options);
+  }
+
+  /**
+   * Resolves once the peer has read all that was written before the call. Rejects with `EPIPE` if the peer closes
+   * before it is seen to have done so. If it had closed already the call resolves, since Windows does not remember
+   * whether it had read. A timeout or abort ends only the wait.
+   */
+  async drain(options?: WaitOptions): Promise<void> {
+    checkWaitOptions(options);
+    this.#open();
+    const ticket = this.#outbox.lastAdded;
+    await this.#drains.run(() => {
+      this.#open();
+      return this.#drainer.isRead(ticket) || undefined;
+    }, options);
+  }
+
+  /**
+   * On the server's end, the account that the client runs as, taken from its token. Rejects with `EAGAIN` if Windows
+   * wants a read from the pipe first, with `EPERM` if the client's impersonation level is `'anonymous'`, and with
+   * `ERR_SOCKPEEK_UNSUPPORTED` on the client's end.
+   *
+   * @example
+   * ```ts
+   * const request = await pipe.readMessage();
+   * const { sid, user } = await pipe.peerIdentity();
+   * ```
+   */
+  async peerIdentity(options?: WaitOptions): Promise<PipePeerIdentity> {
+    checkWaitOptions(options);
+    this.#open();
+    if (this.#role === 'client') throw unsupported("Only the server's end of a pipe can identify its peer");
+    return identifyClient(this.#port.native, this.#id, options);
+  }
+
+  /**
+   * A real `net.Socket`, which takes the pipe over and reads it as bytes, without message boundaries. It starts with the
+   * first byte that no read has returned, and what it writes follows all earlier writes. This object is then closed:
+   * waiting reads and drains reject, and `close()` leaves the socket open.
+   *
+   * Throws `ERR_SOCKPEEK_UNSUPPORTED` on the server's end of a message pipe with `access: 'read'`, which Windows does
+   * not let switch to bytes. The pipe is then as it was.
+   *
+   * @example
+   * ```ts
+   * for await (const pipe of await listenPipe(name, { currentUserOnly: true })) {
+   *   httpServer.emit('connection', pipe.toSocket());
+   * }
+   * ```
+   */
+  toSocket(): Socket {
+    const readAhead = this.#open().stopReadingAhead();
+    this.#outbox.sendAll();
+    const fd = this.#port.native.toDescriptor(this.#id);
+    if (fd < 0) {
+      // The read that they waited for is gone.
+      this.#reads.wake();
+      if (fd === EPERM) throw unsupported("An inbound message pipe cannot be a socket; use toStream() or type: 'byte'");
+      throw systemError(fd, 'open', this.name);
+    }
+    this.#stopReading();
+    if (this.#outbox.isIdle) this.#destroy();
+    const socket = openPipeSocket(fd, this.#may(PipeFlag.canRead), this.#may(PipeFlag.canWrite));
+    if (readAhead !== undefined && readAhead.length > 0) socket.unshift(readAhead);
+    return socket;
   }
 
   /**
    * The pipe as a stream of bytes, whose chunks are the caller's. Each chunk written is one message. Destroying the
    * stream closes the pipe. Pipes have no half-close, so the peer learns of `end()` only with `emptyMessageEnds`.
    */
-  toStream(options?: PipeStreamOptions): Duplex {
+  toStream(options?: PipeStreamOptions): PipeStream {
     checkOptions(options);
     const emptyMessageEnds = booleanOption('options.emptyMessageEnds', options?.emptyMessageEnds, false);
     this.#open();
     return createStream(
       {
-        readable: (this.#access & PipeFlag.canRead) !== 0,
-        writable: (this.#access & PipeFlag.canWrite) !== 0,
+        readable: this.#may(PipeFlag.canRead),
+        writable: this.#may(PipeFlag.canWrite),
         readChunk: async () => this.#reads.run(() => this.#counted(this.#open().readChunk()), undefined),
         write: (bytes) => this.write(bytes),
+        drain: () => this.drain(),
+        setReferenced: (referenced) => this.#readPort.setReferenced(referenced),
         destroy: () => this.#destroy(),
       },
       emptyMessageEnds && this.type === 'message',
@@ -141,7 +220,7 @@ export class Pipe implements AsyncDisposable, AsyncIterable<Buffer> {
   }
 
   /**
-   * Rejects waiting reads, lets waiting writes finish, and closes the pipe. The peer can still read all that the pipe
+   * Rejects waiting reads and drains, lets waiting writes finish, and closes the pipe. The peer can still read all that the pipe
    * took. With no `timeout` it gives up once no write has finished for 10 seconds. Writes that are given up reject
    * with `ERR_SOCKPEEK_CLOSED`. The pipe is closed even if this call times out or is aborted.
    */
@@ -151,7 +230,9 @@ export class Pipe implements AsyncDisposable, AsyncIterable<Buffer> {
     this.#stopReading();
     try {
       if (this.#writes.isEmpty) return;
-      if (options?.timeout === undefined) this.#linger ??= Deadline.start({ timeout: LINGER }, () => this.#destroy());
+      if (options?.timeout === undefined) {
+        this.#gracePeriod ??= Deadline.start({ timeout: GRACE_PERIOD }, () => this.#destroy());
+      }
       await this.#writes.run(() => true, options);
     } finally {
       this.#destroy();
@@ -168,8 +249,20 @@ export class Pipe implements AsyncDisposable, AsyncIterable<Buffer> {
   }
 
   #open(): Inbox {
-    if (this.#inbox === undefined) throw closed('The pipe is closed');
+    if (this.#state !== 'open') throw closed('The pipe is closed');
     return this.#inbox;
+  }
+
+  #may(flag: number): boolean {
+    return (this.#access & flag) !== 0;
+  }
+
+  #onWake(): void {
+    if (this.#outbox.flush()) this.#gracePeriod?.refresh();
+    this.#writes.notify();
+    this.#drains.notify();
+    this.#reads.notify();
+    if (this.#state === 'closing' && this.#outbox.isIdle) this.#destroy();
   }
 
   #counted(bytes: Buffer | null | undefined): Buffer | null | undefined {
@@ -184,14 +277,17 @@ export class Pipe implements AsyncDisposable, AsyncIterable<Buffer> {
   }
 
   #stopReading(): void {
-    this.#inbox = undefined;
+    if (this.#state === 'open') this.#state = 'closing';
+    this.#inbox.clear();
+    this.#drainer.stop();
     this.#reads.wake();
+    this.#drains.wake();
   }
 
   #destroy(): void {
-    if (this.#destroyed) return;
-    this.#destroyed = true;
-    this.#linger?.clear();
+    if (this.#state === 'closed') return;
+    this.#state = 'closed';
+    this.#gracePeriod?.clear();
     this.#stopReading();
     // A write may have finished since the last wake-up.
     this.#outbox.flush();

@@ -1,8 +1,9 @@
-import { BAD_SECURITY_DESCRIPTOR, PipeFlag } from '../addon/pipes.js';
+import { BAD_SECURITY_DESCRIPTOR, EACCES, PipeFlag } from '../addon/pipes.js';
 import { NOTHING_YET } from '../addon/binding.js';
 import { checkWaitOptions, type WaitOptions } from '../core/deadline.js';
 import { closed, invalidType, invalidValue, systemError } from '../core/errors.js';
 import { booleanOption, checkInteger, checkOptions } from '../core/validate.js';
+import { checkOwner, currentUserDescriptor } from './identity.js';
 import { iterate } from './iterate.js';
 import { choiceOption, type PipeOptions, readSettings, type Settings } from './options.js';
 import { Pipe } from './pipe.js';
@@ -57,10 +58,16 @@ export class PipeServer implements AsyncDisposable, AsyncIterable<Pipe> {
     this.#accepts = new WaitQueue(port);
     port.hold();
     const status = this.#addInstance(firstInstance ? PipeFlag.firstInstance : 0) || this.#refill(0);
-    if (status === 0) return;
-    void this.close();
-    if (status === BAD_SECURITY_DESCRIPTOR) throw invalidValue('options.securityDescriptor', 'is not valid SDDL');
-    throw systemError(status, 'listen', this.name);
+    try {
+      if (status === BAD_SECURITY_DESCRIPTOR) throw invalidValue('options.securityDescriptor', 'is not valid SDDL');
+      if (status < 0) throw systemError(status, 'listen', this.name);
+      // A name that exists keeps the descriptor of whoever made it, and ours is ignored.
+      const [id] = [...this.#listening, ...this.#connected];
+      if (settings.currentUserOnly && !firstInstance) checkOwner(port.native, id!, EACCES, 'listen', this.name);
+    } catch (error) {
+      void this.close();
+      throw error;
+    }
   }
 
   /** The next client, which the caller must close. Gives `ERR_SOCKPEEK_CLOSED` once the server is closed. */
@@ -97,7 +104,7 @@ export class PipeServer implements AsyncDisposable, AsyncIterable<Pipe> {
     }
     const id = this.#connected.shift();
     if (id === undefined) return undefined;
-    return new Pipe(this.#port, id, this.#settings, (this.#settings.flags & PipeFlag.messages) !== 0);
+    return new Pipe(this.#port, id, this.#settings, 'server', (this.#settings.flags & PipeFlag.messages) !== 0);
   }
 
   /** Makes spare instances, as far as the backlog allows once `leaving` clients are accepted. Gives 0 or an error. */
@@ -146,9 +153,10 @@ function sizeOption(name: string, value: unknown, min: number, fallback: number)
   return value;
 }
 
-function descriptorOption(value: unknown): string {
+function descriptorOption(value: unknown, currentUserOnly: boolean, port: Port): string {
   const name = 'options.securityDescriptor';
-  if (value === undefined) return '';
+  if (value === undefined) return currentUserOnly ? currentUserDescriptor(port.native) : '';
+  if (currentUserOnly) throw invalidValue(name, 'cannot be used together with options.currentUserOnly');
   if (typeof value !== 'string') throw invalidType(name, 'of type string', value);
   // Either would quietly give weaker rules than were meant.
   if (value === '' || value.includes('\0')) throw invalidValue(name, 'is not valid SDDL');
@@ -156,11 +164,24 @@ function descriptorOption(value: unknown): string {
 }
 
 /**
- * Creates a pipe on this machine, such as `\\.\pipe\name`. Clients can connect once this resolves. A name in use is
- * `EADDRINUSE`. Off Windows, or with no addon, it is `ERR_SOCKPEEK_UNSUPPORTED`.
+ * Creates a pipe on this machine, such as `\\.\pipe\name`. Clients can connect once this resolves, and the server keeps
+ * the process alive until it is closed.
+ *
+ * Rejects with `EADDRINUSE` if the name is in use, and with `EACCES` if this user may not add to it. `currentUserOnly`
+ * together with `securityDescriptor` is a `TypeError`. Off Windows, or with no addon, it rejects with
+ * `ERR_SOCKPEEK_UNSUPPORTED`.
+ *
+ * @example
+ * ```ts
+ * const server = await listenPipe(String.raw`\\.\pipe\service`, { currentUserOnly: true });
+ * for await (const pipe of server) {
+ *   console.log(await pipe.readMessage({ timeout: 5000 }));
+ *   await pipe.close();
+ * }
+ * ```
  */
 export async function listenPipe(name: string, options?: ListenPipeOptions): Promise<PipeServer> {
-  const port = Port.get();
+  const port = new Port();
   checkOptions(options);
   const settings = readSettings(name, options);
   const type = choiceOption('options.type', options?.type, { message: PipeFlag.messages, byte: 0 });
@@ -172,7 +193,7 @@ export async function listenPipe(name: string, options?: ListenPipeOptions): Pro
       flags: settings.access | type | remote,
       inputSize: sizeOption('options.inputBufferSize', options?.inputBufferSize, 0, DEFAULT_BUFFER_SIZE),
       outputSize: sizeOption('options.outputBufferSize', options?.outputBufferSize, 0, DEFAULT_BUFFER_SIZE),
-      securityDescriptor: descriptorOption(options?.securityDescriptor),
+      securityDescriptor: descriptorOption(options?.securityDescriptor, settings.currentUserOnly, port),
       backlog: sizeOption('options.backlog', options?.backlog, 1, DEFAULT_BACKLOG),
     },
     booleanOption('options.firstInstance', options?.firstInstance, true),

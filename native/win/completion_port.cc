@@ -74,6 +74,11 @@ void CompletionPort::SetReferenced(bool referenced) {
   referenced ? napi_ref_threadsafe_function(env_, wake_) : napi_unref_threadsafe_function(env_, wake_);
 }
 
+void CompletionPort::Wake(int32_t key) {
+  auto* data = reinterpret_cast<void*>(static_cast<uintptr_t>(key));  // NOLINT(performance-no-int-to-ptr)
+  napi_call_threadsafe_function(wake_, data, napi_tsfn_nonblocking);
+}
+
 DWORD WINAPI CompletionPort::Run(void* data) {
   auto* self = static_cast<CompletionPort*>(data);
   OVERLAPPED_ENTRY packets[kBatch];
@@ -89,9 +94,7 @@ DWORD WINAPI CompletionPort::Run(void* data) {
         continue;
       }
       --self->packets_due_;
-      if (!operation->Drop()) continue;
-      auto* key = reinterpret_cast<void*>(packets[i].lpCompletionKey);  // NOLINT(performance-no-int-to-ptr)
-      napi_call_threadsafe_function(self->wake_, key, napi_tsfn_nonblocking);
+      if (operation->Drop()) self->Wake(static_cast<int32_t>(packets[i].lpCompletionKey));
     }
   }
   return 0;

@@ -67,6 +67,9 @@ class CompletionPort {
 
   void SetReferenced(bool referenced);
 
+  // Has OnCompletion(key) called. Any thread may ask for that, until OnShutdown() returns.
+  void Wake(int32_t key);
+
   // Called on the environment's thread for an operation that has finished, unless its caller had let go of it by then.
   virtual void OnCompletion(int32_t key) = 0;
 

@@ -1,23 +1,28 @@
 // pipe.h on Win32.
 #include <algorithm>
 #include <cstring>
+#include <list>
 #include <unordered_map>
 
 #include "completion_port.h"
 #include "error.h"
+#include "flusher.h"
+#include "host.h"
 #include "pipe.h"
 #include "pipe_handle.h"
+#include "pipe_identity.h"
 
 namespace sockpeek {
 namespace {
 
 struct End {
-  HANDLE handle = INVALID_HANDLE_VALUE;
+  HANDLE handle = nullptr;  // Null once it belongs to a file descriptor.
   bool is_server = false;
+  bool reads_messages = false;
   bool has_messages = false;
   Operation::Owned accept;
   Operation::Owned read;
-  Operation::Owned write;
+  std::list<Operation::Owned> writes;
 };
 
 DWORD Clamp(size_t length) { return static_cast<DWORD>(std::min<size_t>(length, INT32_MAX)); }
@@ -35,6 +40,8 @@ Piece ToPiece(DWORD error, DWORD count) {
   return PeerLeft(error) ? kEnded : TranslateError(error);
 }
 
+int WriteStatus(DWORD error) { return TranslateError(PeerLeft(error) ? ERROR_NO_DATA : error); }
+
 DWORD ResultOf(HANDLE handle, OVERLAPPED* overlapped, DWORD* count, BOOL wait = FALSE) {
   return GetOverlappedResult(handle, overlapped, count, wait) ? ERROR_SUCCESS : GetLastError();
 }
@@ -43,9 +50,9 @@ int BadId() { return TranslateError(ERROR_INVALID_HANDLE); }
 int NoMemory() { return TranslateError(ERROR_NOT_ENOUGH_MEMORY); }
 int Busy() { return TranslateError(ERROR_PIPE_BUSY); }
 
-class WindowsPipes final : public Pipes, private CompletionPort {
+class WindowsPipes final : public Pipes, private CompletionPort, private Flusher::Listener {
  public:
-  explicit WindowsPipes(Listener* listener) : listener_(listener) {}
+  explicit WindowsPipes(Pipes::Listener* listener) : listener_(listener) {}
 
   ~WindowsPipes() override {
     if (event_ != nullptr) CloseHandle(event_);
@@ -64,6 +71,7 @@ class WindowsPipes final : public Pipes, private CompletionPort {
     End end;
     end.is_server = true;
     end.has_messages = (settings.flags & kMessages) != 0;
+    end.reads_messages = end.has_messages && (settings.flags & kCanRead) != 0;
     const int error = OpenServerEnd(settings, &end.handle);
     return error < 0 ? error : Add(std::move(end));
   }
@@ -88,6 +96,7 @@ class WindowsPipes final : public Pipes, private CompletionPort {
   PipeId Connect(const std::u16string& name, uint32_t flags, uint32_t impersonation) override {
     End end;
     const int error = OpenClientEnd(name, flags, impersonation, &end.handle, &end.has_messages);
+    end.reads_messages = end.has_messages && (flags & kCanRead) != 0;
     return error < 0 ? error : Add(std::move(end));
   }
 
@@ -102,6 +111,16 @@ class WindowsPipes final : public Pipes, private CompletionPort {
     ULONG id = 0;
     const auto ask = end->is_server ? GetNamedPipeClientProcessId : GetNamedPipeServerProcessId;
     return ask(end->handle, &id) ? int64_t{id} : LastError();
+  }
+
+  Identity Owner(PipeId pipe) override {
+    const End* end = Find(pipe);
+    return end == nullptr ? Identity{{}, BadId()} : PipeOwnerSid(end->handle);
+  }
+
+  Identity Client(PipeId pipe) override {
+    const End* end = Find(pipe);
+    return end == nullptr ? Identity{{}, BadId()} : PipeClientSid(end->handle);
   }
 
   Piece TryRead(PipeId pipe, uint8_t* target, size_t length) override {
@@ -145,6 +164,16 @@ class WindowsPipes final : public Pipes, private CompletionPort {
     return ToPiece(error, count);
   }
 
+  Piece CancelRead(PipeId pipe, uint8_t* target, size_t length) override {
+    const End* end = Find(pipe);
+    if (end == nullptr || end->read == nullptr) return BadId();
+    CancelIoEx(end->handle, end->read->overlapped());
+    // A read of a local pipe is cancelled at once, but it has no event to wait for.
+    Piece piece = kNothingYet;
+    while ((piece = Read(pipe, 0, target, length)) == kNothingYet) SwitchToThread();
+    return piece == TranslateError(ERROR_OPERATION_ABORTED) ? kNothingYet : piece;
+  }
+
   Count Peek(PipeId pipe, uint8_t* target, size_t length, Backlog* backlog) override {
     const End* end = Find(pipe);
     if (end == nullptr) return BadId();
@@ -163,29 +192,67 @@ class WindowsPipes final : public Pipes, private CompletionPort {
   int Write(PipeId pipe, const uint8_t* bytes, size_t length) override {
     End* end = Find(pipe);
     if (end == nullptr) return BadId();
-    if (end->write != nullptr) return Busy();
     const DWORD size = Clamp(length);
     if (size != length) return TranslateError(WSAEMSGSIZE);
-    if ((end->write = Operation::Make(size)) == nullptr) return NoMemory();
-    Operation* write = end->write.get();
+    Operation::Owned write = Operation::Make(size);
+    if (write == nullptr) return NoMemory();
     if (size > 0) std::memcpy(write->data(), bytes, size);
     const auto call = [&] { return WriteFile(end->handle, write->data(), size, nullptr, write->overlapped()); };
-    return SettleWrite(end, Begin(write, call));
+    const DWORD error = Begin(write.get(), call);
+    // One that has finished behind others is still reported in its turn.
+    if (!InFlight(error) && (error != ERROR_SUCCESS || end->writes.empty())) return WriteStatus(error);
+    end->writes.push_back(std::move(write));
+    return kNothingYet;
   }
 
   int FinishWrite(PipeId pipe) override {
     End* end = Find(pipe);
-    if (end == nullptr || end->write == nullptr) return BadId();
+    if (end == nullptr || end->writes.empty()) return BadId();
     DWORD unused = 0;
-    return SettleWrite(end, ResultOf(end->handle, end->write->overlapped(), &unused));
+    // Without a wait this looks only at the OVERLAPPED, so it works after ToDescriptor() too.
+    const DWORD error = ResultOf(end->handle, end->writes.front()->overlapped(), &unused);
+    if (InFlight(error)) return kNothingYet;
+    end->writes.pop_front();
+    return WriteStatus(error);
+  }
+
+  int Drain(PipeId pipe) override {
+    const End* end = Find(pipe);
+    if (end == nullptr) return BadId();
+    if (flusher_ == nullptr && (flusher_ = Flusher::Start(this)) == nullptr) return LastError();
+    const DWORD error = flusher_->Flush(pipe, end->handle);
+    if (error == ERROR_OPERATION_ABORTED) return kInterrupted;
+    if (error == ERROR_HANDLE_EOF) return kEnded;
+    return InFlight(error) ? kNothingYet : WriteStatus(error);
+  }
+
+  // The handle stays tied to our completion port. libuv allows for that, and waits on events instead.
+  int ToDescriptor(PipeId pipe) override {
+    End* end = Find(pipe);
+    const Libuv* uv = HostLibuv();
+    if (end == nullptr) return BadId();
+    if (end->read != nullptr) return Busy();
+    if (uv == nullptr) return TranslateError(ERROR_NOT_SUPPORTED);
+    // libuv sets the mode too, but goes on if it may not, and then takes ERROR_MORE_DATA for a failure.
+    if (end->reads_messages && !SetReadMode(end->handle, PIPE_READMODE_BYTE)) return WriteStatus(GetLastError());
+    const int descriptor = uv->open_osfhandle(end->handle);
+    if (descriptor < 0) {
+      if (end->reads_messages) SetReadMode(end->handle, PIPE_READMODE_MESSAGE);
+      return TranslateError(ERROR_TOO_MANY_OPEN_FILES);
+    }
+    if (flusher_ != nullptr) flusher_->Forget(pipe);
+    end->handle = nullptr;
+    return descriptor;
   }
 
   void Close(PipeId pipe) override {
     const End* end = Find(pipe);
     if (end == nullptr) return;
     const HANDLE handle = end->handle;
-    const bool in_flight = end->accept != nullptr || end->read != nullptr || end->write != nullptr;
+    const bool in_flight = end->accept != nullptr || end->read != nullptr || !end->writes.empty();
     ends_.erase(pipe);
+    if (handle == nullptr) return;
+    if (flusher_ != nullptr) flusher_->Forget(pipe);
     if (in_flight) CancelIoEx(handle, nullptr);
     // No DisconnectNamedPipe: it would throw away what the client has yet to read.
     CloseHandle(handle);
@@ -196,8 +263,11 @@ class WindowsPipes final : public Pipes, private CompletionPort {
  private:
   void OnCompletion(int32_t key) override { listener_->OnWake(key); }
 
+  void OnFlushed(int32_t key) override { Wake(key); }
+
   void OnShutdown() override {
     while (!ends_.empty()) Close(ends_.begin()->first);
+    if (flusher_ != nullptr) flusher_->Stop();
     listener_->OnShutdown();
   }
 
@@ -218,14 +288,9 @@ class WindowsPipes final : public Pipes, private CompletionPort {
     return last_id_;
   }
 
-  static int SettleWrite(End* end, DWORD error) {
-    if (InFlight(error)) return kNothingYet;
-    end->write.reset();
-    return TranslateError(PeerLeft(error) ? ERROR_NO_DATA : error);
-  }
-
-  Listener* listener_;
-  HANDLE event_ = nullptr;  // For TryRead().
+  Pipes::Listener* listener_;
+  Flusher* flusher_ = nullptr;  // Started by the first Drain().
+  HANDLE event_ = nullptr;      // For TryRead().
   std::unordered_map<PipeId, End> ends_;
   PipeId last_id_ = 0;
 };

@@ -16,11 +16,13 @@ function opening(name = uniquePath()) {
     const server = await listener.accept();`;
 }
 
-/** Leaves an accept, a read and a write in flight, and a second pair of pipes busy. */
+/** Leaves an accept, a read, a write and two drains in flight, and a second pair of pipes busy. */
 const IN_FLIGHT = `
   const busy = [await connectPipe(listener.name), await listener.accept()];
   for (const pipe of busy) (async () => { for await (const bytes of pipe) await pipe.write(bytes); })();
   await busy[0].write(Buffer.alloc(100_000));
+  const unread = [await connectPipe(listener.name), await listener.accept()];
+  for (const pipe of unread) pipe.write(Buffer.alloc(1)), pipe.drain();
   listener.accept();
   client.read(Buffer.alloc(100_000));
   client.write(Buffer.alloc(1_000_000));`;
@@ -61,16 +63,30 @@ test('idle pipes and calls that gave up let the process end, and a waiting read 
   const result = await runScript(`${opening()}
     await listener.close();
     await server.readMessage({ timeout: 1 }).catch(() => {});
+    await client.write(Buffer.alloc(1));
+    await client.drain({ timeout: 1 }).catch(() => {});
     await client.write(Buffer.alloc(1_000_000), { timeout: 1 }).catch(() => {});
     setTimeout(() => server.write(Buffer.from('late')), 50).unref();
     console.log(String(await client.readMessage()));`);
   expect(result).toMatchObject({ code: 0, stdout: 'late\n', stderr: '' });
 });
 
-test('waiting reads hold no thread-pool thread', async () => {
+test('a stream that reads lets the process end only while it is unreferenced', async () => {
+  const result = await runScript(`${opening()}
+    await listener.close();
+    const stream = client.toStream().unref().ref().setTimeout(60_000);
+    stream.on('data', (bytes) => (console.log(String(bytes)), stream.unref()));
+    setTimeout(() => server.write(Buffer.from('late')), 50).unref();`);
+  expect(result).toMatchObject({ code: 0, stdout: 'late\n', stderr: '' });
+});
+
+test('waiting reads and drains hold no thread-pool thread', async () => {
   const result = await runScript(
     `${opening()}
-    for (let i = 0; i < 8; i++) (await connectPipe(listener.name)).readMessage();
+    for (let i = 0; i < 8; i++) {
+      const pipe = await connectPipe(listener.name);
+      pipe.readMessage(), pipe.write(Buffer.alloc(1)), pipe.drain();
+    }
     console.log((await (await import('node:fs/promises')).stat('.')).isDirectory());
     process.exit();`,
     { env: { ...process.env, UV_THREADPOOL_SIZE: '1' } },

@@ -80,6 +80,20 @@ test('a client waits out a busy server, and DisconnectNamedPipe is the end', asy
   expect(await lines).toEqual(['5 in 1', 'end']);
 });
 
+test('with wait, every client gets through to a server that closes its one instance and makes the next', async (context) => {
+  const name = uniquePath();
+  const { lines } = await startPeer(context, 'message', name, Array(12).fill('r9 w2').join(' new '));
+  const replies = Array.from({ length: 12 }, async () => {
+    const pipe = closing(await connectPipe(name, { wait: true }));
+    await pipe.write(message(1));
+    const reply = await pipe.readMessage();
+    await pipe.close();
+    return reply;
+  });
+  expect(await Promise.all(replies)).toEqual(Array(12).fill(message(2)));
+  expect(await lines).toEqual(Array(12).fill('1 in 1'));
+});
+
 test('a peer that is killed in the middle of a message is UNEXPECTED_EOF', async (context) => {
   const { pipe, child, lines } = await withServer(context, 'message', 'w1000000');
   expect(await pipe.read(Buffer.alloc(10))).toEqual({ bytesRead: 10, complete: false });

@@ -1,14 +1,19 @@
-import { beforeEach, expect, test } from 'vitest';
+import { beforeEach, expect, onTestFinished, test, vi } from 'vitest';
 import { connectPipe, listenPipe } from '../../lib/index.js';
-import { uniquePath } from '../support/sockets.js';
+import { uniquePath, until } from '../support/sockets.js';
 import { needsWindowsAddon } from '../windows/support.js';
-import { closing, expectCode, listening, message, pipePair } from './support.js';
+import {
+  closing,
+  expectCode,
+  isPending,
+  listening,
+  message,
+  needsAccessChecks,
+  pipePair,
+  replaceNative,
+} from './support.js';
 
 beforeEach(needsWindowsAddon);
-
-function needsAccessChecks(context) {
-  context.skip(Boolean(process.env.SOCKPEEK_WINE), "Wine keeps a pipe's security descriptor but does not enforce it");
-}
 
 test('a server takes many clients at once, and keeps them apart', async () => {
   const listener = await listening();
@@ -49,6 +54,42 @@ test('past the backlog a client waits until one is accepted, or until it gives u
   await expectCode(aborted, 'ABORT_ERR');
   closing(await listener.accept());
   expect(closing(await waiting).type).toBe('message');
+});
+
+test('with wait, a client waits for a pipe that does not exist yet, or until it gives up', async () => {
+  const name = uniquePath();
+  await expectCode(connectPipe(name, { wait: true, timeout: 30 }), 'ERR_SOCKPEEK_TIMEOUT');
+  await expectCode(connectPipe(name, { wait: true, signal: AbortSignal.timeout(30) }), 'ABORT_ERR');
+  const waiting = connectPipe(name, { wait: true });
+  expect(await isPending(waiting)).toBe(true);
+  const listener = closing(await listenPipe(name));
+  await closing(await waiting).write(message(1));
+  // The clients that gave up would have come first.
+  expect(await closing(await listener.accept()).readMessage()).toEqual(message(1));
+  await expectCode(listener.accept({ timeout: 70 }), 'ERR_SOCKPEEK_TIMEOUT');
+});
+
+test('a timeout that is shorter than a tick of the timer still finds a pipe that came in time', async () => {
+  const name = uniquePath();
+  let tries = 0;
+  // The server comes right after the last try that needs no timer.
+  replaceNative('connect', (connect, ...args) => {
+    const result = connect(...args);
+    if (++tries === 5) void listenPipe(name).then(closing);
+    return result;
+  });
+  // Time passes only when the test says so.
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const waiting = connectPipe(name, { wait: true, timeout: 30_000 });
+  await until(() => tries >= 5);
+  vi.advanceTimersByTime(30_000);
+  expect(closing(await waiting).type).toBe('message');
+});
+
+test('wait does not outlast a denial', async () => {
+  const listener = await listening({ access: 'write' });
+  await expectCode(connectPipe(listener.name, { wait: true }), 'EPERM');
 });
 
 test('an accept that gives up loses no client, and close() rejects one that waits', async () => {
@@ -147,10 +188,12 @@ test('bad options are refused', async () => {
     [{ backlog: 0 }, 'ERR_OUT_OF_RANGE'],
     [{ inputBufferSize: 2 ** 32 }, 'ERR_OUT_OF_RANGE'],
     [{ allowRemote: 'no' }, 'ERR_INVALID_ARG_TYPE'],
+    [{ currentUserOnly: 1 }, 'ERR_INVALID_ARG_TYPE'],
     [{ securityDescriptor: '' }, 'ERR_INVALID_ARG_VALUE'],
     [{ securityDescriptor: 'nonsense' }, 'ERR_INVALID_ARG_VALUE'],
   ]) {
     await expectCode(listenPipe(name, options), code);
   }
   await expectCode(connectPipe(name, { impersonation: 'all' }), 'ERR_INVALID_ARG_VALUE');
+  await expectCode(connectPipe(name, { wait: 100 }), 'ERR_INVALID_ARG_TYPE');
 });

@@ -2,9 +2,9 @@ import { once } from 'node:events';
 import { finished } from 'node:stream/promises';
 import { beforeEach, expect, test } from 'vitest';
 import { connectPipe } from '../../lib/index.js';
-import { readToEnd, turns } from '../support/sockets.js';
+import { readToEnd, turns, until } from '../support/sockets.js';
 import { needsWindowsAddon } from '../windows/support.js';
-import { closing, expectBytes, expectCode, listening, message, pipePair } from './support.js';
+import { closing, expectBytes, expectCode, isPending, listening, message, pipePair, startPeer } from './support.js';
 
 beforeEach(needsWindowsAddon);
 
@@ -24,10 +24,54 @@ test('with emptyMessageEnds an empty message is a half-close, both ways', async 
   for (const text of ['request', '']) await client.write(Buffer.from(text));
   expect(`${await readToEnd(stream)}`).toBe('request');
   for (const text of ['one', '', 'two']) stream.write(text);
-  await finished(stream.end());
+  stream.end();
   const messages = [];
   for await (const bytes of client) messages.push(`${bytes}`);
   expect(messages).toEqual(['one', 'two', '']);
+});
+
+test('the empty message that ends a stream is sent only once the peer has read the rest', async () => {
+  const { client, server } = await pipePair();
+  const finish = once(client.toStream({ emptyMessageEnds: true }).end('hello'), 'finish');
+  expect(await isPending(finish)).toBe(true);
+  expect(await server.read(Buffer.alloc(4))).toEqual({ bytesRead: 4, complete: false });
+  expect(await isPending(finish)).toBe(true);
+  expect(`${await server.readMessage()}`).toBe('o');
+  await finish;
+  expect(await server.readMessage()).toEqual(Buffer.alloc(0));
+});
+
+test('a C peer that reads in byte mode gets the end apart from the bytes', async (context) => {
+  const listener = await listening();
+  const { lines } = await startPeer(context, 'byte-client', listener.name, 'r99 r99');
+  closing(await listener.accept())
+    .toStream({ emptyMessageEnds: true })
+    .end(message(5));
+  expect(await lines).toEqual(['5 in 1', '0 in 1']);
+});
+
+test.for(['peer', 'pipe'])('a stream that waits to send its end finishes when the %s is closed', async (which) => {
+  const { client, server } = await pipePair();
+  const stream = client.toStream({ emptyMessageEnds: true }).end('unread');
+  const finish = once(stream, 'finish');
+  await until(() => stream.bytesWritten === 6);
+  await Promise.all([(which === 'peer' ? server : client).close(), finish]);
+  expect(stream.errored).toBeNull();
+});
+
+test("setTimeout emits 'timeout' after each silence, until it is turned off", async () => {
+  const { client, server } = await pipePair();
+  const stream = client.toStream().resume();
+  await new Promise((resolve) => stream.setTimeout(10, resolve));
+  await Promise.all([once(stream, 'timeout'), server.write(message(3))]);
+  await Promise.all([once(stream, 'timeout'), stream.write(message(4))]);
+  await until(() => stream.bytesRead === 3 && stream.bytesWritten === 4);
+  expect([stream.timeout, stream.destroyed]).toEqual([10, false]);
+
+  stream.setTimeout(0).write('more');
+  expect(await isPending(new Promise((resolve) => stream.once('timeout', resolve)))).toBe(true);
+  expect(() => stream.setTimeout()).toThrow(expect.objectContaining({ code: 'ERR_INVALID_ARG_TYPE' }));
+  expect(() => stream.setTimeout(-1)).toThrow(expect.objectContaining({ code: 'ERR_OUT_OF_RANGE' }));
 });
 
 test('two streams echo megabytes through a small pipe', async () => {

@@ -2,8 +2,10 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import { expect, onTestFinished } from 'vitest';
 import { connectPipe, listenPipe } from '../../lib/index.js';
+import { Port } from '../../lib/pipe/port.js';
 import { root } from '../support/programs.js';
 import { uniquePath } from '../support/sockets.js';
 
@@ -41,6 +43,20 @@ export async function pipePair(options = {}) {
   return { listener, client, server: closing(await listener.accept()) };
 }
 
+/** Whether a promise is still pending after the addon has had time to settle it. */
+export async function isPending(promise) {
+  const pending = Symbol();
+  return (await Promise.race([promise, setTimeout(100, pending)])) === pending;
+}
+
+/** Replaces one of the addon's pipe functions until the test ends. `replacement` is given the real one first. */
+export function replaceNative(name, replacement) {
+  const { native } = new Port();
+  const real = native[name];
+  native[name] = (...args) => replacement(real, ...args);
+  onTestFinished(() => void (native[name] = real));
+}
+
 /** Reads one message in pieces, and gives each result and the bytes. */
 export async function readPieces(pipe, size) {
   const results = [];
@@ -53,15 +69,31 @@ export async function readPieces(pipe, size) {
   return { results, bytes: Buffer.concat(pieces) };
 }
 
+/** Skips a test whose peer is missing, except where it is provided: under Wine and in CI. */
+function needsPeer(context, isThere, reason) {
+  if (!isThere && (process.env.SOCKPEEK_WINE || process.env.CI)) throw new Error(reason);
+  context.skip(!isThere, reason);
+}
+
+export function needsAccessChecks(context) {
+  context.skip(Boolean(process.env.SOCKPEEK_WINE), "Wine keeps a pipe's security descriptor but does not enforce it");
+}
+
+/** The path of CPython. */
+export function python(context) {
+  needsPeer(context, Boolean(process.env.SOCKPEEK_PYTHON), 'SOCKPEEK_PYTHON does not name a python.exe');
+  return process.env.SOCKPEEK_PYTHON;
+}
+
 /** Starts test/support/pipe-peer.c, and waits for it to listen if it is a server. `lines` is all else that it prints. */
-export async function startPeer(context, role, name, steps) {
+export async function startPeer(context, role, name, steps, stdin = 'ignore') {
   const path = join(root, 'test/support/pipe-peer.exe');
-  context.skip(!process.env.SOCKPEEK_WINE && !existsSync(path), 'test/support/pipe-peer.c has not been compiled');
-  const child = spawn(path, [role, name, ...steps.split(' ')], { stdio: ['ignore', 'pipe', 'ignore'] });
+  needsPeer(context, existsSync(path), '"node scripts/windows/peers.js" has not compiled test/support/pipe-peer.c');
+  const child = spawn(path, [role, name, ...steps.split(' ')], { stdio: [stdin, 'pipe', 'ignore'] });
   onTestFinished(() => void child.kill());
   let output = '';
   child.stdout.on('data', (chunk) => (output += chunk));
   const lines = once(child, 'close').then(() => output.split(/\r?\n/).filter((line) => line && line !== 'listening'));
-  if (role !== 'client' && role !== 'call') await once(child.stdout, 'data');
+  if (!/client|call|stdin/.test(role)) await once(child.stdout, 'data');
   return { child, lines };
 }

@@ -2,9 +2,13 @@
 //
 //   pipe-peer <role> <name> <step>...
 //
-// Roles: client, call (CallNamedPipe with a request of <step> bytes), and the one-instance servers message, byte,
-// outbound and inbound, which print "listening". Steps: wN writes N bytes; rN reads one message N bytes at a time and
-// prints its length and count of pieces; flush; disconnect; again waits for the next client; security prints the DACL.
+// Roles: client; byte-client, which stays in byte mode as go-winio does; call (CallNamedPipe with a request of <step>
+// bytes); stdin, whose pipe is its standard input; and the one-instance servers message, byte, outbound and inbound,
+// which print "listening".
+//
+// Steps: wN writes N bytes; rN reads one message N bytes at a time and prints its length and count of pieces; flush;
+// disconnect; again waits for the next client; new closes the instance, makes another and waits for its client;
+// security prints the owner and the DACL; granted prints the handle's rights; user prints the SID of its own user.
 //
 // Byte i of an N-byte message is (N + i) % 251, and every message read is checked for that.
 #include <stdio.h>
@@ -13,6 +17,7 @@
 #include <windows.h>
 
 #include <sddl.h>
+#include <winternl.h>
 
 #define MAX_MESSAGE (4 << 20)
 
@@ -54,12 +59,32 @@ static void ReadMessage(HANDLE pipe, DWORD size) {
 static void PrintAcl(HANDLE pipe) {
   DWORD size = 0;
   char* text = NULL;
-  Check(GetKernelObjectSecurity(pipe, DACL_SECURITY_INFORMATION, buffer, MAX_MESSAGE, &size) &&
-            ConvertSecurityDescriptorToStringSecurityDescriptorA(buffer, SDDL_REVISION_1, DACL_SECURITY_INFORMATION,
-                                                                 &text, NULL),
+  const SECURITY_INFORMATION parts = OWNER_SECURITY_INFORMATION | DACL_SECURITY_INFORMATION;
+  Check(GetKernelObjectSecurity(pipe, parts, buffer, MAX_MESSAGE, &size) &&
+            ConvertSecurityDescriptorToStringSecurityDescriptorA(buffer, SDDL_REVISION_1, parts, &text, NULL),
         "security");
   puts(text);
   LocalFree(text);
+}
+
+static void PrintRights(HANDLE pipe) {
+  PUBLIC_OBJECT_BASIC_INFORMATION information;
+  Check(NtQueryObject(pipe, ObjectBasicInformation, &information, sizeof information, NULL) == 0, "NtQueryObject");
+  printf("%#lx\n", information.GrantedAccess);
+}
+
+static void PrintUser(void) {
+  HANDLE token = NULL;
+  TOKEN_USER user[8];
+  DWORD size = 0;
+  char* text = NULL;
+  Check(OpenProcessToken(GetCurrentProcess(), TOKEN_QUERY, &token) &&
+            GetTokenInformation(token, TokenUser, user, sizeof user, &size) &&
+            ConvertSidToStringSidA(user->User.Sid, &text),
+        "user");
+  puts(text);
+  LocalFree(text);
+  CloseHandle(token);
 }
 
 static void Accept(HANDLE pipe) {
@@ -68,8 +93,9 @@ static void Accept(HANDLE pipe) {
 }
 
 static HANDLE Open(const wchar_t* role, const wchar_t* name) {
-  if (wcscmp(role, L"client") == 0) {
-    DWORD mode = PIPE_READMODE_MESSAGE;
+  if (wcscmp(role, L"stdin") == 0) return GetStdHandle(STD_INPUT_HANDLE);
+  if (wcsstr(role, L"client") != NULL) {
+    DWORD mode = wcscmp(role, L"client") == 0 ? PIPE_READMODE_MESSAGE : PIPE_READMODE_BYTE;
     const HANDLE pipe = CreateFileW(name, GENERIC_READ | GENERIC_WRITE, 0, NULL, OPEN_EXISTING, 0, NULL);
     Check(pipe != INVALID_HANDLE_VALUE && SetNamedPipeHandleState(pipe, &mode, NULL, NULL), "CreateFile");
     return pipe;
@@ -96,7 +122,7 @@ int wmain(int argc, wchar_t** argv) {
     return 0;
   }
 
-  const HANDLE pipe = Open(argv[1], argv[2]);
+  HANDLE pipe = Open(argv[1], argv[2]);
   for (int i = 3; i < argc; i++) {
     const wchar_t* step = argv[i];
     if (step[0] == L'w') Check(WriteFile(pipe, buffer, Fill(step + 1), &count, NULL), "WriteFile");
@@ -104,7 +130,15 @@ int wmain(int argc, wchar_t** argv) {
     if (step[0] == L'f') Check(FlushFileBuffers(pipe), "FlushFileBuffers");
     if (step[0] == L'd') Check(DisconnectNamedPipe(pipe), "DisconnectNamedPipe");
     if (step[0] == L's') PrintAcl(pipe);
+    if (step[0] == L'g') PrintRights(pipe);
+    if (step[0] == L'u') PrintUser();
     if (step[0] == L'a') Accept(pipe);
+    if (step[0] == L'n') {
+      CloseHandle(pipe);
+      // A server that is between instances for a while, as one that handles a request there is.
+      Sleep(10);
+      pipe = Open(argv[1], argv[2]);
+    }
   }
   CloseHandle(pipe);
   return 0;
