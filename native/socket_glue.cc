@@ -3,6 +3,7 @@
 
 #include "exports.h"
 #include "glue.h"
+#include "self_test.h"
 #include "socket.h"
 
 namespace sockpeek {
@@ -59,6 +60,15 @@ Napi::Value JsQuery(const Napi::CallbackInfo& info) {
   return Number(info.Env(), Query(socket));
 }
 
+#ifndef _WIN32
+Napi::Value JsSelfTest(const Napi::CallbackInfo& info) {
+  const char* fault = SelfTest(info.Env());
+  napi_value result = nullptr;
+  napi_create_string_utf8(info.Env(), fault != nullptr ? fault : "", NAPI_AUTO_LENGTH, &result);
+  return {info.Env(), result};
+}
+#endif
+
 }  // namespace
 
 void ExportSockets(Napi::Env env, Napi::Object exports) {
@@ -69,6 +79,9 @@ void ExportSockets(Napi::Env env, Napi::Object exports) {
   Export<JsQuery<Queued>>(env, exports, "queued");
   Export<JsQuery<Inspect>>(env, exports, "inspect");
   Export<JsQuery<TakeError>>(env, exports, "takeError");
+#ifndef _WIN32
+  Export<JsSelfTest>(env, exports, "selfTest");
+#endif
 }
 
 }  // namespace sockpeek

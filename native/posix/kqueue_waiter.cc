@@ -43,6 +43,7 @@ class KqueueWaiter final : public Waiter, public LoopPoll {
   }
 
   void KeepAlive(bool keep) override { SetReferenced(keep); }
+  LoopPoll* AsLoopPoll() override { return this; }
 
  private:
   static constexpr int kBatch = 256;

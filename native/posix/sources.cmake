@@ -1,13 +1,18 @@
 target_sources(sockpeek PRIVATE
   native/no_pipes.cc
   native/posix/loop_poll.cc
+  native/posix/self_test.cc
   native/posix/socket.cc)
 
-if(CMAKE_SYSTEM_NAME MATCHES "^(Linux|Android)$")
+# scripts/kqueue/ sets this, to run the sources for macOS and the BSDs on Linux over its stand-in for <sys/event.h>.
+set(SOCKPEEK_KQUEUE_STAND_IN "" CACHE PATH "A folder that has sys/event.h")
+target_include_directories(sockpeek PRIVATE ${SOCKPEEK_KQUEUE_STAND_IN})
+
+if(SOCKPEEK_KQUEUE_STAND_IN OR CMAKE_SYSTEM_NAME MATCHES "^(Darwin|DragonFly|FreeBSD|NetBSD|OpenBSD)$")
+  target_sources(sockpeek PRIVATE native/not_linux.cc native/posix/bsd_socket.cc native/posix/kqueue_waiter.cc)
+elseif(CMAKE_SYSTEM_NAME MATCHES "^(Linux|Android)$")
   target_sources(sockpeek PRIVATE native/posix/epoll_waiter.cc native/posix/linux_socket.cc)
   include(native/posix/linux.cmake)
-elseif(CMAKE_SYSTEM_NAME MATCHES "^(Darwin|DragonFly|FreeBSD|NetBSD|OpenBSD)$")
-  target_sources(sockpeek PRIVATE native/not_linux.cc native/posix/bsd_socket.cc native/posix/kqueue_waiter.cc)
 else()
   message(FATAL_ERROR "The addon needs epoll or kqueue, which ${CMAKE_SYSTEM_NAME} lacks. sockpeek works without it.")
 endif()
