@@ -10,9 +10,23 @@ export type SockpeekErrorCode =
   | 'ERR_SOCKPEEK_PROTOCOL'
   | 'ERR_SOCKPEEK_UNSUPPORTED';
 
+const BRAND = Symbol.for('sockpeek.SockpeekError');
+
 /** A failure that is neither a bad argument, an abort nor an OS error. Test `code`; the message may change. */
 export class SockpeekError extends Error {
   readonly code: SockpeekErrorCode;
+
+  // Installed copies of the package share each socket's state, so a call to one can fail with another's error.
+  static {
+    Object.defineProperty(this.prototype, BRAND, { value: true });
+    Object.defineProperty(this, Symbol.hasInstance, {
+      value(this: unknown, value: unknown): boolean {
+        // A subclass inherits this function, and must not take every SockpeekError for one of its own.
+        if (this !== SockpeekError) return Function.prototype[Symbol.hasInstance].call(this, value);
+        return typeof value === 'object' && value !== null && BRAND in value && !Object.hasOwn(value, BRAND);
+      },
+    });
+  }
 
   constructor(code: SockpeekErrorCode, message: string, options?: { cause?: unknown }) {
     super(message, options);

@@ -6,7 +6,7 @@ import { ignore } from './callbacks.js';
 export interface Timer {
   ref(): this;
   unref(): this;
-  /** Starts the wait again from now. */
+  /** Starts the wait again from now, even if it has expired. After `close` it does nothing. */
   refresh(): this;
   close(): unknown;
 }
@@ -30,6 +30,7 @@ class SchedulerTimer implements Timer {
   #wait: AbortController | undefined;
   #due = 0;
   #referenced = true;
+  #closed = false;
 
   constructor(
     readonly callback: () => void,
@@ -49,10 +50,11 @@ class SchedulerTimer implements Timer {
 
   refresh(): this {
     this.#due = now() + this.delay;
-    return this.#start();
+    return this.#closed ? this : this.#start();
   }
 
   close(): void {
+    this.#closed = true;
     this.#wait?.abort();
     this.#wait = undefined;
   }
@@ -64,7 +66,7 @@ class SchedulerTimer implements Timer {
   }
 
   #start(): this {
-    this.close();
+    this.#wait?.abort();
     const wait = (this.#wait = new AbortController());
     const options = { signal: wait.signal, ref: this.#referenced };
     unfakedScheduler('wait', Math.max(Math.ceil(this.#due - now()), 0), options).then(() => {
@@ -114,36 +116,73 @@ export function now(): number {
  * clock that far, so that the test need not wait.
  */
 export function setTimeLimit(callback: () => void, delay: number): Timer {
-  return isReal(globalThis.setTimeout, 'setTimeout') ? setTimeout(callback, delay) : onBothClocks(callback, delay);
+  return isReal(globalThis.setTimeout, 'setTimeout') ? setTimeout(callback, delay) : new TwoClockTimer(callback, delay);
 }
 
-function onBothClocks(callback: () => void, delay: number): Timer {
+/** A timeout on a fake clock. Gives the function that cancels it. */
+function startFake(callback: () => void, delay: number): () => void {
   const { setTimeout: setFake, clearTimeout: clearFake } = globalThis;
-  const expire = (): void => {
-    timer.close();
+  let pending = true;
+  const fake = setFake(() => {
+    if (!pending) return;
+    pending = false;
     callback();
-  };
-  const real = setTimeout(expire, delay);
+  }, delay);
   // A wrapper of the real function, such as a tracer's, must not keep the process alive on its own.
-  const startFake = (): NodeJS.Timeout => {
-    const started = setFake(expire, delay);
-    started.unref?.();
-    return started;
+  fake.unref?.();
+  return () => {
+    // Given a timer that it no longer has, node:test removes whichever one has taken its place.
+    if (pending && globalThis.clearTimeout === clearFake) clearFake(fake);
+    pending = false;
   };
-  let fake = startFake();
-  const timer: Timer = {
-    ref: () => (real.ref(), timer),
-    unref: () => (real.unref(), timer),
-    refresh() {
-      real.refresh();
-      clearFake(fake);
-      fake = startFake();
-      return timer;
-    },
-    close() {
-      real.close();
-      clearFake(fake);
-    },
+}
+
+/** Expires once, on whichever clock gets there first. */
+class TwoClockTimer implements Timer {
+  #real: Timer | undefined;
+  #cancelFake = ignore;
+  #referenced = true;
+  #closed = false;
+
+  constructor(
+    readonly callback: () => void,
+    readonly delay: number,
+  ) {
+    this.refresh();
+  }
+
+  ref(): this {
+    this.#referenced = true;
+    this.#real?.ref();
+    return this;
+  }
+
+  unref(): this {
+    this.#referenced = false;
+    this.#real?.unref();
+    return this;
+  }
+
+  refresh(): this {
+    if (this.#closed) return this;
+    this.#stop();
+    this.#real = setTimeout(this.#expire, this.delay);
+    this.#cancelFake = startFake(this.#expire, this.delay);
+    return this.#referenced ? this : this.unref();
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#stop();
+  }
+
+  readonly #expire = (): void => {
+    this.#stop();
+    this.callback();
   };
-  return timer;
+
+  #stop(): void {
+    this.#real?.close();
+    this.#cancelFake();
+  }
 }
