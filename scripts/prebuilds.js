@@ -1,5 +1,5 @@
-// Builds the addons that are published, and checks their size and symbol versions. Arguments pick targets, by name or
-// as `host`; with none, all that this machine can build are built.
+// Builds the addons that are published, and checks their size and symbols. Arguments pick targets, by name or as
+// `host`; with none, all that this machine can build are built.
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { prebuild } from './prebuilds/build.js';
@@ -19,7 +19,7 @@ installDependencies();
 for (const target of asked.length > 0 ? asked : targets) {
   prebuild(target);
   const file = fileOf(target);
-  const faults = faultsOf(file);
+  const faults = faultsOf(target);
   if (faults.length > 0) fail(`${file} ${faults.join('; it ')}`);
   console.log(`${file}: ${Math.ceil(statSync(join(root, file)).size / 1000)} KB`);
 }

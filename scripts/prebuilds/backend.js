@@ -1,16 +1,19 @@
 // What prebuildify runs in place of node-gyp. It must leave the addon in build/Release below the current folder.
-import { cpSync } from 'node:fs';
+import { cpSync, mkdirSync } from 'node:fs';
 import { relative, resolve } from 'node:path';
 import { cmakeJs } from '../support/cmake.js';
 import { root } from '../support/run.js';
 import { buildWindowsAddon } from '../windows/build.js';
-import { targets } from './targets.js';
+import { host, targets } from './targets.js';
+import { buildWithZig } from './zig.js';
 
-const { PREBUILD_PLATFORM: platform, PREBUILD_ARCH: arch } = process.env;
-const cross = targets.find(({ name }) => name === `${platform}-${arch}`)?.cross;
+const { platform, cross, zig } = targets.find(({ name }) => name === process.env.SOCKPEEK_TARGET) ?? host;
 const out = resolve('build');
 
-if (!cross) {
+if (zig) {
+  mkdirSync(resolve(out, 'Release'), { recursive: true });
+  await buildWithZig(zig, out, resolve(out, 'Release/sockpeek.node'));
+} else if (!cross) {
   cmakeJs('build', { out });
 } else if (platform === 'win32') {
   cpSync(buildWindowsAddon(relative(root, out)), resolve(out, 'Release/sockpeek.node'));

@@ -16,7 +16,8 @@ function portableFilesIn(paths) {
 
 function hashSources() {
   const hash = createHash('sha256');
-  for (const file of portableFilesIn(['native', 'CMakeLists.txt', 'scripts/prebuilds/backend.js'])) {
+  const recipes = ['backend.js', 'runtime.cc', 'zig.js'].map((name) => `scripts/prebuilds/${name}`);
+  for (const file of portableFilesIn(['native', 'CMakeLists.txt', ...recipes])) {
     hash.update(`${file}\0${readFileSync(join(root, file))}\0`);
   }
   const { packages } = readJson('package-lock.json');
@@ -40,11 +41,12 @@ function remove(file) {
  * @param {import('./targets.js').Target} target
  */
 export function prebuild(target) {
-  const { name, platform, arch, libc, cross } = target;
+  const { name, platform, arch, libc, cross, zig } = target;
   const file = fileOf(target);
   if (isCurrent(file)) return;
   remove(file);
-  if (!hasCompiler(target)) fail(`the compiler for ${name} is missing: install it (apt install ${cross?.debian})`);
+  const remedy = zig ? 'install micromamba, which fetches Zig' : `install it (apt install ${cross?.debian})`;
+  if (!hasCompiler(target)) fail(`the compiler for ${name} is missing: ${remedy}`);
   checkToolchain();
   console.error(`sockpeek: building ${file}`);
 
@@ -55,11 +57,13 @@ export function prebuild(target) {
   mkdirSync(join(root, scratch), { recursive: true });
   const args = [
     ...['--napi', '--name=sockpeek', `--target=${process.versions.node}`, `--platform=${platform}`, `--arch=${arch}`],
-    ...[`--cwd=${scratch}`, `--cache=${scratch}`, '--out=.', '--strip', `--strip-bin=${cross?.prefix ?? ''}strip`],
+    ...[`--cwd=${scratch}`, `--cache=${scratch}`, '--out=.'],
+    // Zig strips as it links. Doing it later would break the signature that macOS requires.
+    ...(zig ? [] : ['--strip', `--strip-bin=${cross?.prefix ?? ''}strip`]),
     ...(libc ? [`--tag-libc=${libc}`] : []),
     ...['--shell', `--node-gyp="${process.execPath}" "${join(import.meta.dirname, 'backend.js')}"`],
   ];
-  runTool('prebuildify', 'prebuildify', args, { stdio: 'pipe' });
+  runTool('prebuildify', 'prebuildify', args, { stdio: 'pipe', env: { ...process.env, SOCKPEEK_TARGET: name } });
   writeFileSync(join(root, `${file}.sources`), sources);
 }
 

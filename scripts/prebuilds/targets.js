@@ -2,11 +2,12 @@ import { isInstalled } from '../support/run.js';
 
 /**
  * @typedef {object} Target
- * @property {string} name such as `linux-x64`, the folder in `prebuilds/`
+ * @property {string} name such as `linux-x64`
  * @property {string} platform
  * @property {string} arch
  * @property {'glibc' | 'musl'} [libc]
  * @property {{ prefix: string, debian: string }} [cross] the start of its tools' names, and the package that has them
+ * @property {string} [zig] Zig's name for it, if Zig builds it
  */
 
 /** @type {Target} */
@@ -31,13 +32,19 @@ const crossTargets = [
     arch: 'x64',
     cross: { prefix: 'x86_64-w64-mingw32-', debian: 'g++-mingw-w64-x86-64-posix' },
   },
+  // The versions are the oldest that Node 20 runs on.
+  { name: 'darwin-arm64', platform: 'darwin', arch: 'arm64', zig: 'aarch64-macos.11.0' },
+  { name: 'darwin-x64', platform: 'darwin', arch: 'x64', zig: 'x86_64-macos.10.15' },
+  { name: 'linux-x64-musl', platform: 'linux', arch: 'x64', libc: 'musl', zig: 'x86_64-linux-musl' },
+  { name: 'linux-arm64-musl', platform: 'linux', arch: 'arm64', libc: 'musl', zig: 'aarch64-linux-musl' },
 ];
 
-/** What this machine can build, given the compilers: its own addon, and on x64 Linux with glibc two more. */
+/** What this machine can build, given the compilers: its own addon, and on x64 Linux with glibc all the others. */
 export const targets = host.name === 'linux-x64' && host.libc === 'glibc' ? [host, ...crossTargets] : [host];
 
 /** @param {Target} target */
-export function hasCompiler({ cross }) {
+export function hasCompiler({ cross, zig }) {
+  if (zig) return isInstalled('micromamba');
   return !cross || isInstalled(`${cross.prefix}g++`);
 }
 
@@ -45,6 +52,6 @@ export function hasCompiler({ cross }) {
  * Where prebuildify puts a target's addon, relative to the project.
  * @param {Target} target
  */
-export function fileOf({ name, libc }) {
-  return `prebuilds/${name}/sockpeek${libc ? `.${libc}` : ''}.node`;
+export function fileOf({ platform, arch, libc }) {
+  return `prebuilds/${platform}-${arch}/sockpeek${libc ? `.${libc}` : ''}.node`;
 }

@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { fail, isInstalled, runTool } from './run.js';
 
 /** Ends the script with one line if this machine cannot build the addon. */
@@ -29,6 +30,7 @@ export function cmakeJs(command, { out = 'build', defines = {}, cwd } = {}) {
     command,
     '--log-level=error',
     `--out=${out}`,
+    `--parallel=${availableParallelism()}`,
     ...variables.map(([key, value]) => `--CD${key}=${value}`),
   ];
   runTool(cwd ? `${cwd}/node_modules/cmake-js` : 'cmake-js', 'cmake-js', args, { stdio: 'pipe', ...(cwd && { cwd }) });
