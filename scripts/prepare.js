@@ -7,5 +7,6 @@ installDependencies();
 prebuild(host);
 refreshPrebuilds();
 // Imported late: it needs the packages that were just installed.
-const { buildLibrary } = await import('./build-typescript.js');
+const { buildLibrary, buildPrograms } = await import('./build-typescript.js');
 buildLibrary();
+buildPrograms();

@@ -1,7 +1,7 @@
 // A user's project, in an empty folder outside the checkout.
 import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fail, npm, run, temporaryFolder } from '../support/run.js';
+import { fail, npm, root, run, temporaryFolder } from '../support/run.js';
 
 /** What job.cjs prints last. */
 export const DONE = 'job done';
@@ -15,18 +15,35 @@ export function pack() {
   return { tarball, files: listing.split('\n').flatMap((line) => (line ? [line.replace('package/', '')] : [])) };
 }
 
-/**
- * Makes a project that holds the programs, runs `npm install` with `args` there, and gives its folder.
- * @param {string[]} args
- */
-export function install(args) {
+/** Makes a project that holds the programs and has nothing installed, and gives its folder. */
+export function emptyProject() {
   // With a space, as in many a home folder.
   const cwd = join(temporaryFolder('user'), 'my app');
   mkdirSync(cwd);
   cpSync(join(import.meta.dirname, 'programs'), cwd, { recursive: true });
   writeFileSync(join(cwd, 'package.json'), '{ "private": true }');
+  return cwd;
+}
+
+/**
+ * Makes a project, runs `npm install` with `args` there, and gives its folder.
+ * @param {string[]} args
+ */
+export function install(args) {
+  const cwd = emptyProject();
   npm(['install', '--no-audit', '--prefer-offline', ...args], { cwd, stdio: 'pipe' });
   return cwd;
+}
+
+/**
+ * Runs a command line, with the checkout's tools on the path.
+ * @param {string} cwd
+ * @param {string} command
+ */
+export function shell(cwd, command) {
+  const PATH = `${join(root, 'node_modules/.bin')}:${process.env.PATH}`;
+  const env = { ...process.env, PATH, npm_config_prefer_offline: 'true', npm_config_audit: 'false' };
+  return run('sh', ['-c', command], { cwd, env, stdio: 'pipe' });
 }
 
 /**

@@ -1,40 +1,34 @@
-// Packs the project and uses the result in every way that docs/platforms.md describes. Needs x64 Linux with the cross
-// compilers and Wine. Arguments keep only the checks whose names contain one of them.
+// Packs the project and uses the result in every way that docs/install.md describes. Needs x64 Linux with the cross
+// compilers, micromamba and Wine. Arguments keep only the checks whose names contain one of them.
 import assert from 'node:assert/strict';
-import { cpSync, existsSync, readFileSync, renameSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, existsSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { fileOf, host, targets } from '../prebuilds/targets.js';
 import { runChecks } from '../support/checks.js';
+import { download } from '../support/download.js';
 import { readJson, root, run, runTool, temporaryFolder } from '../support/run.js';
 import { runNodeExe } from '../windows/wine.js';
-import { DONE, install, pack, runJob } from './consumer.js';
+import { bundlerChecks, bundleWithWebpack, checkTraced } from './bundlers.js';
+import { DONE, emptyProject, pack, runJob, shell } from './consumer.js';
+import { documented, linksIn } from './manual.js';
+
+const JEST_VERSION = '30.5.2';
 
 const node = process.execPath;
 
-// This also checks each prebuild's size and symbol versions.
+// This also checks each prebuild's size and symbols.
 run(node, ['scripts/prebuilds.js']);
 const { tarball, files } = pack();
-const installTarball = (/** @type {string[]} */ ...more) => install(['--ignore-scripts', tarball, ...more]);
-const app = installTarball();
+const app = emptyProject();
+cpSync(tarball, join(app, basename(tarball)));
+shell(app, `${documented('npm install ./sockpeek-')} --ignore-scripts`);
+const installed = join(app, 'node_modules/sockpeek');
 
-/**
- * The one line of the manual that starts with `start`, so that what is tested is what is documented.
- * @param {string} start
- */
-function documented(start) {
-  const manual = readFileSync(join(root, 'docs/platforms.md'), 'utf8');
-  const [line, ...others] = manual.split('\n').filter((candidate) => candidate.startsWith(start));
-  assert.ok(line && others.length === 0, `docs/platforms.md must have one line that starts with "${start}"`);
-  return line;
-}
-
-/**
- * @param {string} cwd
- * @param {string} command
- */
-function shell(cwd, command) {
-  const PATH = `${join(root, 'node_modules/.bin')}:${process.env.PATH}`;
-  return run('sh', ['-c', command], { cwd, env: { ...process.env, PATH }, stdio: 'pipe' });
+/** A copy of `app`, for a check that changes it. */
+function newProject() {
+  const cwd = emptyProject();
+  cpSync(app, cwd, { recursive: true, verbatimSymlinks: true });
+  return cwd;
 }
 
 /** The working tree as a repository of its own, so that changes not yet committed are tested too. */
@@ -49,19 +43,55 @@ function gitUrl() {
   return `git+file://${cwd}`;
 }
 
+/**
+ * Compiles a strict TypeScript program, and runs it.
+ * @param {string} extension says what kind of module it is
+ * @param {string} flags
+ */
+function checkTypeScript(extension, flags) {
+  const cwd = newProject();
+  cpSync(join(cwd, 'typed.ts'), join(cwd, `main${extension}`));
+  for (const name of ['@types/node', 'undici-types']) {
+    cpSync(join(root, 'node_modules', name), join(cwd, 'node_modules', name), { recursive: true });
+  }
+  const strict = '--strict --exactOptionalPropertyTypes --noUncheckedIndexedAccess --skipDefaultLibCheck';
+  shell(cwd, `tsc ${strict} --target es2022 --lib es2022 ${flags} main${extension}`);
+  runJob(cwd, [node, `main${extension.replace('ts', 'js')}`]);
+}
+
+/**
+ * @param {string[]} flags for Node
+ * @param {string} file
+ */
+function checkJest(flags, file) {
+  const jest = join(download('jest', JEST_VERSION), 'bin/jest.js');
+  const env = { ...process.env, TMPDIR: temporaryFolder('jest') };
+  run(node, [...flags, jest, file], { cwd: app, env, stdio: 'pipe', timeout: 120_000 });
+}
+
 await runChecks({
   'the tarball holds the prebuilds, and no test, benchmark or install script'() {
-    for (const file of [...targets.map(fileOf), 'dist/index.js', 'dist/index.d.ts', 'LICENSE']) {
-      assert.ok(files.includes(file), `${file} is missing`);
-    }
-    const unwanted = /^(test|bench|examples|lib|build|out)\/|\.test\.|\.sources$|^binding\.gyp$/;
+    for (const file of [...targets.map(fileOf), 'LICENSE']) assert.ok(files.includes(file), `${file} is missing`);
+    const unwanted = /^(test|bench|lib|build|out\/bench)\/|\.test\.|\.sources$|^binding\.gyp$/;
     assert.deepEqual(
       files.filter((file) => unwanted.test(file)),
       [],
     );
-    const { scripts, dependencies } = readJson(join(app, 'node_modules/sockpeek/package.json'));
+    const { scripts, dependencies } = readJson(join(installed, 'package.json'));
     for (const name of ['preinstall', 'install', 'postinstall']) assert.equal(scripts[name], undefined);
     assert.deepEqual(Object.keys(dependencies), ['node-gyp-build']);
+  },
+
+  'every link works in the installed package'() {
+    const pages = files.filter((file) => file.endsWith('.md'));
+    const links = linksIn(installed, pages);
+    assert.ok(links.some(({ link }) => link.includes('examples/')));
+    const broken = links.flatMap(({ link, works }) => (works ? [] : [link]));
+    assert.deepEqual(broken, []);
+  },
+
+  'an example runs from the installed package'() {
+    shell(app, documented('node node_modules/sockpeek/out/examples/'));
   },
 
   'the lock file names no registry'() {
@@ -73,49 +103,59 @@ await runChecks({
   },
 
   attw() {
-    // That rule is for a Node that cannot require() an ES module, and "engines" admits none.
-    runTool('@arethetypeswrong/cli', 'attw', [tarball, '--ignore-rules', 'cjs-resolves-to-esm'], { stdio: 'pipe' });
+    runTool('@arethetypeswrong/cli', 'attw', [tarball], { stdio: 'pipe' });
   },
 
   'by import': () => runJob(app, [node, 'import.mjs']),
 
-  'by require': () => runJob(app, [node, 'require.cjs']),
+  'by require': () => runJob(app, [node, '--no-experimental-require-module', 'require.cjs']),
 
-  'from strict TypeScript'() {
-    const cwd = installTarball(`@types/node@${readJson('node_modules/@types/node/package.json').version}`);
-    const strict = '--strict --exactOptionalPropertyTypes --noUncheckedIndexedAccess';
-    shell(cwd, `tsc ${strict} --module nodenext --target es2022 --lib es2022 --allowJs --outDir out strict.mts`);
-    runJob(cwd, [node, 'out/strict.mjs']);
-  },
+  'in Jest': () => checkJest([], 'jest.test.cjs'),
+
+  'in Jest, as an ES module': () => checkJest(['--experimental-vm-modules'], 'jest.test.mjs'),
+
+  'from TypeScript, with node16': () => checkTypeScript('.cts', '--module node16'),
+
+  'from TypeScript, with nodenext': () => checkTypeScript('.mts', '--module nodenext'),
+
+  'from TypeScript, with bundler': () => checkTypeScript('.mts', '--module esnext --moduleResolution bundler'),
+
+  'from TypeScript, with node10': () => checkTypeScript('.ts', '--module commonjs --moduleResolution node10'),
 
   'with addons turned off': () => runJob(app, [node, '--no-addons', 'import.mjs'], 'leave out --no-addons'),
 
-  'bundled with esbuild'() {
-    const cwd = installTarball();
-    renameSync(join(cwd, 'import.mjs'), join(cwd, 'app.mjs'));
-    shell(cwd, documented('esbuild app.mjs --bundle --platform=node --format=esm'));
-    shell(cwd, documented('esbuild app.mjs --bundle --platform=node --format=cjs'));
-    const bundles = ['dist/app.mjs', 'dist/app.cjs'];
-    for (const bundle of bundles) runJob(cwd, [node, bundle]);
+  ...bundlerChecks(newProject),
 
-    const bare = temporaryFolder('bundle');
-    cpSync(join(cwd, 'dist'), join(bare, 'dist'), { recursive: true });
-    for (const bundle of bundles) runJob(bare, [node, bundle], `copy its addon .* to ${bare}/dist/${fileOf(host)}$`);
-
-    shell(cwd, documented('cp -R node_modules/sockpeek/prebuilds'));
-    rmSync(join(cwd, 'node_modules'), { recursive: true });
-    for (const bundle of bundles) runJob(cwd, [node, bundle]);
+  // Not a test on musl. It shows that the code which Zig compiled and linked loads, passes its self-test and works.
+  'the x64 addon for musl, with glibc standing in for musl'() {
+    const cwd = newProject();
+    rmSync(join(cwd, 'node_modules/sockpeek', fileOf(host)));
+    const [glibc = ''] = /\/\S+\/libc\.so\.6/.exec(readFileSync('/proc/self/maps', 'latin1')) ?? [];
+    symlinkSync(glibc, join(cwd, 'libc.so'));
+    writeFileSync(
+      join(cwd, 'musl.cjs'),
+      `const fs = require('node:fs');
+       const { readFileSync } = fs;
+       fs.readFileSync = (path, ...rest) => (path === '/proc/self/maps' ? '/ld-musl-' : readFileSync(path, ...rest));`,
+    );
+    runJob(cwd, ['/usr/bin/env', `LD_LIBRARY_PATH=${cwd}`, node, '--require=./musl.cjs', 'import.mjs']);
   },
 
-  'with no prebuild, then built from source'() {
-    const cwd = installTarball();
+  async 'with no prebuild, then built from source, traced and bundled'() {
+    const cwd = newProject();
     rmSync(join(cwd, 'node_modules/sockpeek/prebuilds'), { recursive: true });
     runJob(cwd, [node, 'import.mjs'], `no addon for ${host.name}.*build-from-source\\.js`);
     shell(cwd, documented('node node_modules/sockpeek/scripts/'));
     runJob(cwd, [node, 'import.mjs']);
+    await checkTraced(cwd);
+    for (const bundle of (await bundleWithWebpack(cwd)).bundles) runJob(cwd, [node, bundle]);
   },
 
-  'from a git URL': () => runJob(install([gitUrl()]), [node, 'import.mjs']),
+  'from a git URL'() {
+    const cwd = emptyProject();
+    shell(cwd, documented('npm install git+').replace(/git\+\S+/, gitUrl()));
+    for (const program of ['import.mjs', 'require.cjs']) runJob(cwd, [node, program]);
+  },
 
   async 'under Wine'() {
     for (const program of ['import.mjs', 'require.cjs']) {
