@@ -10,6 +10,8 @@ export const HOST = '127.0.0.1';
 
 export interface Listener {
   port: number;
+  pid: number;
+  stop(): void;
   /** Nanoseconds that all its threads have run, in the kernel too. */
   cpu(): number;
 }
@@ -37,12 +39,13 @@ export async function startListener(path: string, argumentsFor: (port: number) =
   const port = await freePort();
   const child = spawn(path, argumentsFor(port), { stdio: ['ignore', 'ignore', 'inherit'] });
   child.unref();
-  process.setMaxListeners(0).on('exit', () => child.kill('SIGKILL'));
+  const stop = () => void child.kill('SIGKILL');
+  process.setMaxListeners(0).on('exit', stop);
   for (let tries = 0; !isListening(port); tries++) {
     if (child.exitCode !== null || tries === 1000) throw new Error(`${path} did not start`);
     await sleep(20);
   }
   const tasks = `/proc/${child.pid}/task`;
   const ran = (task: string) => parseInt(readFileSync(join(tasks, task, 'schedstat'), 'latin1'));
-  return { port, cpu: () => readdirSync(tasks).reduce((sum, task) => sum + ran(task), 0) };
+  return { port, pid: child.pid!, stop, cpu: () => readdirSync(tasks).reduce((sum, task) => sum + ran(task), 0) };
 }

@@ -9,7 +9,7 @@ export const NGINX_STREAM = '/usr/lib/nginx/modules/ngx_stream_module.so';
 const folder = mkdtempSync(join(tmpdir(), 'sockpeek-bench-'));
 process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
 
-function configFile(port: number, text: string): string {
+export function configFile(port: number, text: string): string {
   const path = join(folder, `${port}.conf`);
   writeFileSync(path, `${text}\n`);
   return path;

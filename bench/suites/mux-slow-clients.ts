@@ -1,5 +1,6 @@
 // Clients drip a ClientHello a byte at a time into a mux in this process, while a normal client asks for pages.
 import http from 'node:http';
+import net from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { createMux } from 'sockpeek';
 import type { calls as dripperCalls } from '../mux/drippers.js';
@@ -11,7 +12,8 @@ const drippers = startRemote<typeof dripperCalls>(new URL('../mux/drippers.js', 
 const normal = startRemote<typeof normalCalls>(new URL('../mux/normal-client.js', import.meta.url));
 const pages = http.createServer((_, res) => res.end('ok'));
 
-async function drip(count: number, maxUndecided: number | undefined) {
+/** With `onSockets`, Node accepts each connection and the mux is given a `net.Socket`, as it is off Linux. */
+async function drip(count: number, maxUndecided: number | undefined, onSockets = false) {
   let [routed, evicted] = [0, 0];
   const mux = createMux({
     timeout: Infinity,
@@ -25,7 +27,10 @@ async function drip(count: number, maxUndecided: number | undefined) {
     if (reason !== 'evicted') throw error;
     evicted++;
   });
-  const address = await listenOnLoopback(mux);
+  const front = onSockets
+    ? net.createServer({ pauseOnConnect: true }, (socket) => mux.emit('connection', socket))
+    : mux;
+  const address = await listenOnLoopback(front);
   await normal.call('start', address);
   const before = process.cpuUsage();
   const length = await drippers.call('connect', { address, count });
@@ -37,7 +42,7 @@ async function drip(count: number, maxUndecided: number | undefined) {
   await drippers.call('closed');
   const { user, system } = process.cpuUsage(before);
   const latencies = await normal.call('stop');
-  mux.close();
+  front.close();
   if (routed + evicted !== count) throw new Error(`Of ${count} clients, ${routed} were routed and ${evicted} evicted`);
   return { cpu: (user + system) / count, latencies, evicted, length };
 }
@@ -52,6 +57,7 @@ const before = await drip(1000, Infinity);
 const many = await drip(10_000, Infinity);
 const after = await drip(1000, Infinity);
 const capped = await drip(10_000, undefined);
+const onSockets = await drip(10_000, Infinity, true);
 
 const costs = [before, many, after].map(({ cpu }) => Math.round(cpu)).join(', ');
 console.log(`  µs of CPU for a hello of ${many.length} bytes, among 1,000, 10,000 and 1,000 clients: ${costs}`);
@@ -60,6 +66,13 @@ reportRatio('CPU a dripping client, 10,000 against 1,000', [many.cpu, many.cpu],
 });
 reportLatency('1,000 dripping clients', [...before.latencies, ...after.latencies]);
 reportLatency('10,000 dripping clients', many.latencies);
+reportLatency('10,000 dripping clients, on net.Sockets', onSockets.latencies);
+reportRatio(
+  "A prompt client's slowest request beside 10,000 dripping ones, against the mux on net.Sockets",
+  [Math.max(...many.latencies)],
+  [Math.max(...onSockets.latencies)],
+  { atMost: 0.1 },
+);
 console.log(`  With the default maxUndecided, ${capped.evicted} were evicted, and no normal request failed`);
 reportLatency('10,000 dripping clients, with the default cap', capped.latencies);
 for (const { child } of [drippers, normal]) child.disconnect();
