@@ -36,7 +36,8 @@ const fronts = {
   'socket.pipe'() {
     const options = { allowHalfOpen: true, noDelay: true };
     const route = (client: Socket, hello: Buffer) => {
-      if (parseClientHello(hello)?.servername !== servername) return void client.destroy();
+      const parsed = parseClientHello(hello);
+      if (typeof parsed !== 'object' || parsed.servername !== servername) return void client.destroy();
       const upstream = net.connect({ ...options, host, port: Number(number) });
       upstream.on('error', () => client.destroy()).write(hello);
       client.pipe(upstream).pipe(client);

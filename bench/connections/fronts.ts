@@ -56,7 +56,6 @@ export function sslh(upstream: number): Promise<Listener> {
   const config = (port: number) => `
     foreground: true;
     numeric: true;
-    syslog_facility: "none";
     listen: ({ host: "${HOST}"; port: "${port}"; });
     protocols: ({ name: "tls"; host: "${HOST}"; port: "${upstream}"; sni_hostnames: ["${SERVER_NAME}"]; log_level: 0; });`;
   return startListener(findProgram('sslh-select')!, (port) => [`-F${configFile(port, config(port))}`]);
