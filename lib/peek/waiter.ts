@@ -1,8 +1,13 @@
 // This environment's one native waiter, opened on first use.
 import type { AsyncResource } from 'node:async_hooks';
-import type { NativeWaiter } from '../addon/binding.js';
+import type { Binding, NativeWaiter } from '../addon/binding.js';
 import { builtin } from '../core/builtin.js';
-import type { SocketHandle } from '../internals/handle.js';
+
+/** A socket's descriptor, which is -1 once it is closed. */
+interface Watched {
+  readonly addon: Binding;
+  readonly descriptor: number;
+}
 
 let waiter: NativeWaiter | undefined;
 let lastToken = 0;
@@ -12,14 +17,14 @@ const watches = new Map<number, Watch>();
 
 /** Asks for wake-ups from one socket. They carry a token, since a descriptor's number may be another socket's by then. */
 export class Watch {
-  readonly #handle: SocketHandle;
+  readonly #handle: Watched;
   readonly #sleeper: { wake(): void };
   readonly #token: number;
   /** The waiter's own async context is that of the first peek ever to wait, which was on some other connection. */
   readonly #context: AsyncResource = new (builtin('node:async_hooks').AsyncResource)('sockpeek:peek', NOT_TRACKED);
   #referenced = false;
 
-  constructor(handle: SocketHandle, sleeper: { wake(): void }) {
+  constructor(handle: Watched, sleeper: { wake(): void }) {
     this.#handle = handle;
     this.#sleeper = sleeper;
     do lastToken = (lastToken % 0x3fff_ffff) + 1;

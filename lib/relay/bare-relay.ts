@@ -34,6 +34,8 @@ export interface BareRelayListener {
 }
 
 export interface BareRelay {
+  /** Gives up a relay that is still connecting, with no callback, and leaves the client idle. False for any other. */
+  cancel(): boolean;
   /** Resets both sides and calls `onEnded`, at once. It does nothing once the relay is over. */
   abort(error: Error): void;
   /** Whether the relay keeps the process alive, as it does at first. */
@@ -86,6 +88,12 @@ class BareSession implements BareRelay, ConnectListener, ReportListener, SocketU
     this.#connector.start(upstream);
   }
 
+  cancel(): boolean {
+    if (this.#state !== 'connecting') return false;
+    this.#release(true);
+    return true;
+  }
+
   abort(error: Error): void {
     if (this.#state === 'over') return;
     this.#release(true);
@@ -120,9 +128,7 @@ class BareSession implements BareRelay, ConnectListener, ReportListener, SocketU
   }
 
   onConnectError(error: Error): void {
-    if (this.#state !== 'connecting') return;
-    this.#release(true);
-    this.#listener.onUnreachable(error);
+    if (this.cancel()) this.#listener.onUnreachable(error);
   }
 
   onReport(side: Side, report: number, errno: number): void {
