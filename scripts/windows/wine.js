@@ -1,12 +1,22 @@
 // Runs Windows programs under Wine.
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, copyFileSync, mkdirSync, openSync, readSync, symlinkSync } from 'node:fs';
+import { closeSync, copyFileSync, existsSync, mkdirSync, openSync, readSync, symlinkSync } from 'node:fs';
 import { constants } from 'node:os';
 import { join } from 'node:path';
 import { fail, isInstalled, run } from '../support/run.js';
 import { compileForWindows } from './build.js';
 import { cached, nodeExe, pythonExe, scratchFolder } from './cache.js';
+
+/** @type {string | undefined} */
+let version;
+
+/** Such as `wine-8.0`. */
+function wineVersion() {
+  if (version !== undefined) return version;
+  if (!isInstalled('wineserver')) fail('Wine is missing: install it (apt install wine wine64)');
+  return (version = String(run('wine', ['--version'], { stdio: 'pipe' }).stdout).replace(/\s.*/s, ''));
+}
 
 /** @param {string} prefix */
 function wineEnvironment(prefix) {
@@ -21,8 +31,8 @@ function wineEnvironment(prefix) {
     DISPLAY: '',
     // On Windows, tools colour their output even when it goes to a file.
     ...(process.stdout.isTTY ? {} : { NO_COLOR: '1' }),
-    // For tests of what Wine does differently from Windows.
-    SOCKPEEK_WINE: '1',
+    // The major version, for tests of what Wine does differently from Windows.
+    SOCKPEEK_WINE: wineVersion().replace(/^wine-(\d+).*/, '$1'),
   };
 }
 
@@ -37,15 +47,13 @@ function stopWine(prefix) {
 
 /** A Windows 10 installation. */
 function installation() {
-  if (!isInstalled('wineserver')) fail('Wine is missing: install it (apt install wine wine64)');
-  const version = String(run('wine', ['--version'], { stdio: 'pipe' }).stdout).replace(/\s.*/s, '');
-  return cached(version, (prefix) => {
+  return cached(wineVersion(), (prefix) => {
     const env = { ...process.env, ...wineEnvironment(prefix) };
     process.prependListener('exit', () => stopWine(prefix));
     run('wine', ['winecfg', '/v', 'win10'], { env, stdio: 'ignore' });
     run('wineserver', ['--wait'], { env });
-    const shim = compileForWindows('scripts/windows/bcryptprimitives.c', '.dll');
-    copyFileSync(shim, join(prefix, 'drive_c/windows/system32/bcryptprimitives.dll'));
+    const dll = join(prefix, 'drive_c/windows/system32/bcryptprimitives.dll');
+    if (!existsSync(dll)) copyFileSync(compileForWindows('scripts/windows/bcryptprimitives.c', '.dll'), dll);
   });
 }
 
