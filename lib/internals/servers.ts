@@ -1,6 +1,5 @@
 // What a server sets up by listening and accepting for itself, where Node has no public way to ask for it.
 import type { Server, Socket } from 'node:net';
-import { builtin } from '../core/builtin.js';
 import { isPlain, SocketHandle } from './handle.js';
 
 interface StreamStates {
@@ -13,28 +12,50 @@ type CountingServer = Server & { _connections: number; _connectionKey?: string; 
 /** `_server` counts the socket until it is destroyed. `server` is the one that `child.send` takes it from. */
 type Accepted = Socket & { server: CountingServer | null; _server: CountingServer | null };
 
-/** Emitted by a socket that `child.send` has taken from its server, since it will emit no `'close'`. */
-export const SENT_AWAY = Symbol('sockpeek.sentAway');
+/** Gives the server the name by which a child reports on its sockets. With none, `close()` would wait for ever. */
+export function prepareForChildren(server: Server): void {
+  (server as CountingServer)._connectionKey ??= `sockpeek:${Math.random()}`;
+}
 
-const tracking = new WeakSet<Server>();
+/** What `getConnections` and `maxConnections` count, and `close()` waits for. */
+export function connectionCount(server: Server): number {
+  return (server as CountingServer)._connections;
+}
+
+export function countConnection(server: Server, change: 1 | -1): void {
+  (server as CountingServer)._connections += change;
+}
+
+/** Emits `'close'` if the server does not listen and counts no connection, whether or not it was asked to close. */
+export function emitCloseIfDrained(server: Server): void {
+  (server as CountingServer)._emitCloseIfDrained();
+}
 
 /**
- * An HTTP server starts to track connections in a `'listening'` listener of its own, and until then has no
- * `headersTimeout`, `requestTimeout` or `closeAllConnections`. Only that listener is called: the application's would
- * expect an address.
+ * Asks `mayFinish` before a server that was closed emits `'close'`: when it is closed, by whatever route, and again
+ * whenever one of its own connections ends.
  */
-export function trackConnections(server: Server): void {
-  if (server.listening || tracking.has(server)) return;
-  tracking.add(server);
-  // The name by which a child reports on sockets from this server. With none, `close()` would wait for it for ever.
-  (server as CountingServer)._connectionKey ??= `sockpeek:${Math.random()}`;
-  // Closing stops the timer that checks the timeouts.
-  server.once('close', () => tracking.delete(server));
-  if (!('headersTimeout' in server)) return;
-  const nodesOwn = builtin('node:http').createServer().listeners('listening');
-  for (const listener of server.listeners('listening')) {
-    if (nodesOwn.includes(listener)) listener.call(server);
-  }
+export function onCloseRequest(server: Server, mayFinish: () => boolean): void {
+  const emitClose = (server as CountingServer)._emitCloseIfDrained.bind(server);
+  const value = (): void => {
+    if (server.listening || !mayFinish()) return;
+    // A server that has sent sockets to children clears its count while it closes, so the count can be negative.
+    (server as CountingServer)._connections = 0;
+    emitClose();
+  };
+  Object.defineProperty(server, '_emitCloseIfDrained', { value, writable: true, configurable: true });
+}
+
+/** Calls back when the socket closes, or when `child.send` takes it away, after which it emits no `'close'`. */
+export function onceGone(socket: Socket, listener: () => void): void {
+  let isGone = false;
+  const leave = (): void => {
+    if (isGone) return;
+    isGone = true;
+    listener();
+  };
+  socket.on('close', leave);
+  if (isPlain(socket)) SocketHandle.of(socket)?.onSentAway(leave);
 }
 
 /**
@@ -56,7 +77,6 @@ function recount(socket: Accepted): void {
     acceptor._connections--;
     acceptor._emitCloseIfDrained();
   }
-  socket.emit(SENT_AWAY);
 }
 
 /** A server's `maxConnections`. Before Node 21, 0 meant no cap. */

@@ -1,27 +1,56 @@
 import type { Server } from 'node:net';
-import { builtin } from '../core/builtin.js';
+import type { ConnectionErrorEvents } from '../deliver/failures.js';
+import { adoptServer } from '../deliver/servers.js';
 import type { Matchers } from '../sniff/index.js';
-import { type ConnectionErrorEvents, Failures } from '../deliver/failures.js';
+import { createAcceptor } from './accept.js';
 import { type MuxOptions, settingsOf } from './options.js';
-import { Router } from './router.js';
+import { type MuxStats, Router } from './router.js';
 
-/** A `net.Server`. Its `close()` ends undecided connections at once, and waits for routed ones in this process. */
-export type Mux = ConnectionErrorEvents & Server;
+/** What a mux has that other `net.Server`s do not. */
+export interface MuxMembers {
+  /** The counters as they are now, in a new object. */
+  readonly stats: MuxStats;
+  /** Closes the HTTP/1 connections that this mux routed to servers in this thread, if they are between requests. */
+  closeIdleConnections(): void;
+  /** Closes every connection that this mux has in this thread, relays and undecided ones too. It goes on listening. */
+  closeAllConnections(): void;
+}
+
+/**
+ * A `net.Server`. Its `close()` ends undecided connections and idle HTTP ones, and waits for the others that are in this
+ * thread. It closes no target.
+ */
+export type Mux = ConnectionErrorEvents & Server & MuxMembers;
 
 /**
  * Makes a server that sniffs each connection and gives it, with every byte, to the first route that fits. A failure
  * closes that one connection and emits `'connectionError'`. A wrong route or option throws here.
+ *
+ * @example
+ * ```ts
+ * createMux({
+ *   routes: [
+ *     { protocol: 'ssh', to: { host: '127.0.0.1', port: 22 } },
+ *     { protocol: 'tls', to: https.createServer(credentials, app) },
+ *   ],
+ * }).listen(443);
+ * ```
  */
 export function createMux<Own extends Matchers = Record<never, never>>(options: MuxOptions<Own>): Mux {
   const settings = settingsOf(options);
-  const { allowHalfOpen, noDelay, keepAlive, keepAliveInitialDelay = 0 } = options;
-  const accepting = { allowHalfOpen, noDelay, keepAlive, keepAliveInitialDelay, pauseOnConnect: true };
-  const mux = builtin('node:net').createServer(accepting, (socket) => void router.route(socket));
-  const router = new Router(settings, new Failures(mux));
+  for (const { kind, to } of settings.rules.flatMap((rule) => rule.targets)) if (kind === 'server') adoptServer(to);
+  const mux = createAcceptor(settings.sockets, (connection, wasAnnounced) =>
+    router.route(connection, wasAnnounced),
+  ) as Mux;
+  const router: Router = new Router(mux, settings);
+
   const close = mux.close.bind(mux);
   mux.close = (callback) => {
-    router.closeUndecided();
+    router.close();
     return close(callback);
   };
-  return mux;
+  mux.closeIdleConnections = () => router.deliveries.closeIdle();
+  mux.closeAllConnections = () => router.closeAll();
+  mux.on('listening', () => router.deliveries.stopDraining());
+  return Object.defineProperty(mux, 'stats', { get: () => router.stats, configurable: true });
 }

@@ -1,102 +1,138 @@
-import type { Socket } from 'node:net';
-import { closed, protocolError, SockpeekError } from '../core/errors.js';
-import { peek } from '../peek/index.js';
-import { type ProxyHeader, readProxyHeader } from '../proxy-protocol/index.js';
-import { sniff, type Sniffed } from '../sniff/index.js';
-import { applyProxyHeader } from '../proxy-protocol/apply.js';
-import { giveToHandler, giveToServer } from '../deliver/deliver.js';
-import { type ConnectionErrorReason, type Failures, ignore } from '../deliver/failures.js';
-import { sendSocket } from '../hand-off/send-socket.js';
+import type { Server } from 'node:net';
+import { closed, SockpeekError } from '../core/errors.js';
+import { now, setTimeout, type Timer } from '../core/timers.js';
+import { Deliveries } from '../deliver/deliveries.js';
+import { FIRST_BYTES_GRACE } from '../deliver/drain.js';
+import { type ConnectionErrorReason, Failures } from '../deliver/failures.js';
+import type { ProxyHeader } from '../proxy-protocol/index.js';
+import type { Sniffed } from '../sniff/index.js';
+import type { Connection } from './connection.js';
+import { Decision } from './decision.js';
+import { Dispatch } from './dispatch.js';
 import type { Settings } from './options.js';
-import type { Target } from './routes.js';
-import { relayTo } from './upstream.js';
+import type { Target } from './targets.js';
 
-/** Takes each connection of a mux from its first byte to its target. */
+/** A mux's counters at one moment. */
+export interface MuxStats {
+  /** Connections that the mux has been given. */
+  accepted: number;
+  /** Connections that wait for their route now. */
+  undecided: number;
+  /** Connections that have a route and are open in this thread now. */
+  active: number;
+  /** For each route, the connections that one of its targets has taken. */
+  routed: number[];
+  /** Failed connections, by the reason that `'connectionError'` gives. */
+  errors: Record<ConnectionErrorReason, number>;
+}
+
+/** The connections of one mux. Each is a `Decision` until it has a route, and a `Dispatch` from then on. */
 export class Router {
-  readonly #settings: Settings;
-  readonly #failures: Failures;
+  readonly mux: Server;
+  readonly settings: Settings;
+  readonly failures: Failures;
+  /** The sockets that servers and handlers have. */
+  readonly deliveries: Deliveries;
   /** The oldest first. */
-  readonly #undecided = new Set<Socket>();
+  readonly #undecided = new Set<Decision>();
+  /** Connections that are being relayed, or are on their way to an upstream or a child. */
+  readonly #dispatches = new Set<Dispatch>();
+  readonly #routed: number[];
+  #accepted = 0;
+  #graceTimer: Timer | undefined;
 
-  constructor(settings: Settings, failures: Failures) {
-    this.#settings = settings;
-    this.#failures = failures;
+  constructor(mux: Server, settings: Settings) {
+    this.mux = mux;
+    this.settings = settings;
+    this.failures = new Failures(mux);
+    this.deliveries = new Deliveries(this.failures);
+    this.#routed = settings.rules.map(() => 0);
   }
 
-  /** Never rejects. */
-  async route(socket: Socket): Promise<void> {
-    const { isTrusted, sniffing, silentAfter, findTarget } = this.#settings;
-    // Until the socket is given away, its errors come as rejections.
-    socket.on('error', ignore);
-    this.#admit(socket);
-    let reason: ConnectionErrorReason = 'proxy-header';
-    try {
-      const header = isTrusted?.(socket) ? await readProxyHeader(socket, { timeout: sniffing.timeout }) : undefined;
-      if (header !== undefined) applyProxyHeader(socket, header);
-      reason = 'sniff';
-      const silent = silentAfter !== undefined && (await staysSilent(socket, silentAfter));
-      const sniffed: Sniffed = silent ? { protocol: 'silent' } : await sniff(socket, sniffing);
-      if (socket.destroyed) throw socket.errored ?? closed('The socket was closed before it was routed');
-      reason = 'no-route';
-      const target = findTarget(sniffed);
-      if (target === undefined) throw protocolError(`No route fits ${describe(sniffed)}`);
-      this.#dispatch(socket, target, sniffed, header);
-    } catch (error) {
-      this.#failures.close(socket, reason, error);
+  get stats(): MuxStats {
+    return {
+      accepted: this.#accepted,
+      undecided: this.#undecided.size,
+      active: this.#dispatches.size + this.deliveries.size,
+      routed: [...this.#routed],
+      errors: { ...this.failures.counts },
+    };
+  }
+
+  /** Never throws. If the bytes that have arrived decide, a connection that no listener has seen is routed at once. */
+  route(connection: Connection, wasAnnounced: boolean): void {
+    this.#accepted++;
+    if (this.#undecided.size >= this.settings.maxUndecided) this.#evictOldest();
+    const decision = new Decision(this, connection);
+    if (wasAnnounced) decision.startSoon();
+    else decision.start();
+  }
+
+  /** Refuses no request that is under way. A client that has only just connected has a moment to show its own. */
+  close(): void {
+    this.deliveries.drain();
+    const time = now();
+    for (const decision of this.#undecided) {
+      if (decision.isChoosing || time - decision.waitingSince! >= FIRST_BYTES_GRACE) shutOut(decision);
     }
-    this.#undecided.delete(socket);
+    if (this.#undecided.size === 0) return;
+    const spared = [...this.#undecided];
+    this.#graceTimer = setTimeout(() => spared.forEach(shutOut), FIRST_BYTES_GRACE);
   }
 
-  closeUndecided(): void {
-    for (const socket of this.#undecided) this.#failures.close(socket, 'shutdown', closed('The mux was closed'));
-    this.#undecided.clear();
+  closeAll(): void {
+    this.#undecided.forEach(shutOut);
+    for (const dispatch of this.#dispatches) dispatch.close();
+    this.deliveries.closeAll();
+  }
+
+  dispatch(
+    connection: Connection,
+    route: number,
+    targets: readonly Target[],
+    sniffed: Sniffed | undefined,
+    header: ProxyHeader | undefined,
+  ): void {
+    new Dispatch(this, connection, route, targets, sniffed, header).tryNext();
+  }
+
+  /** Closes the connection, and makes a socket of it only if a listener is there to be given one. */
+  fail(connection: Connection, reason: ConnectionErrorReason, error: unknown): void {
+    if (this.failures.isHeard) return this.failures.close(connection.toSocket(), reason, error);
+    connection.close();
+    this.failures.note(reason, error);
+  }
+
+  addUndecided(decision: Decision): void {
+    this.#undecided.add(decision);
+  }
+
+  removeUndecided(decision: Decision): void {
+    this.#undecided.delete(decision);
+    if (this.#undecided.size > 0) return;
+    this.#graceTimer?.close();
+    this.#graceTimer = undefined;
+  }
+
+  addDispatch(dispatch: Dispatch): void {
+    this.#dispatches.add(dispatch);
+  }
+
+  removeDispatch(dispatch: Dispatch): void {
+    this.#dispatches.delete(dispatch);
+  }
+
+  countRouted(route: number): void {
+    this.#routed[route]!++;
   }
 
   /** The oldest makes way. Refusing the newest would let clients that never finish lock out those that do at once. */
-  #admit(socket: Socket): void {
-    const { maxUndecided } = this.#settings;
-    if (this.#undecided.add(socket).size <= maxUndecided) return;
-    const oldest = this.#undecided.values().next().value!;
-    this.#undecided.delete(oldest);
-    const message = `More connections are undecided than the "maxUndecided" option of ${maxUndecided}`;
-    this.#failures.close(oldest, 'evicted', new SockpeekError('ERR_SOCKPEEK_LIMIT', message));
-  }
-
-  #dispatch(socket: Socket, target: Target, sniffed: Sniffed, header: ProxyHeader | undefined): void {
-    const { connectTimeout: timeout, pauseOnConnect } = this.#settings;
-    const failures = this.#failures;
-    // Before any handler runs, since it may close the mux.
-    this.#undecided.delete(socket);
-    if (target.kind === 'upstream') {
-      void relayTo(socket, target.upstream, timeout, failures);
-    } else if (target.kind === 'child') {
-      sendSocket(target.child, socket, sniffed, { timeout }).catch((error: unknown) => {
-        // A stuck child can hold a copy of the socket, and then only a shutdown reaches the client.
-        socket.end(() => failures.close(socket, 'child', error));
-      });
-    } else {
-      failures.watch(socket);
-      socket.off('error', ignore);
-      const fail = (error: unknown): void => failures.close(socket, 'handler', error);
-      if (target.kind === 'server') giveToServer(socket, target.server, fail);
-      else giveToHandler(socket, pauseOnConnect, () => target.handler.call(undefined, socket, sniffed, header), fail);
-    }
+  #evictOldest(): void {
+    const message = `More connections are undecided than the "maxUndecided" option of ${this.settings.maxUndecided}`;
+    this.#undecided.values().next().value!.fail('evicted', new SockpeekError('ERR_SOCKPEEK_LIMIT', message));
   }
 }
 
-async function staysSilent(socket: Socket, timeout: number): Promise<boolean> {
-  try {
-    await peek(socket, 1, { timeout });
-    return false;
-  } catch (error) {
-    if (error instanceof SockpeekError && error.code === 'ERR_SOCKPEEK_TIMEOUT') return true;
-    throw error;
-  }
-}
-
-/** The client chose the name, so it is cut short and escaped before it can reach a log. */
-function describe(sniffed: Sniffed): string {
-  const name =
-    sniffed.protocol === 'tls' ? sniffed.servername : sniffed.protocol === 'http1' ? sniffed.host : undefined;
-  return `protocol "${sniffed.protocol}"${name === undefined ? '' : ` for ${JSON.stringify(name.slice(0, 255))}`}`;
+function shutOut(decision: Decision): void {
+  decision.fail('shutdown', closed('The mux was closed'));
 }

@@ -1,61 +1,91 @@
-import type { ChildProcess } from 'node:child_process';
-import type { Worker } from 'node:cluster';
-import type { Server, Socket } from 'node:net';
 import { invalidType, invalidValue } from '../core/errors.js';
-import { isBuiltInProtocol } from '../sniff/built-in.js';
+import { checkFunction } from '../core/validate.js';
 import type { ProxyHeader } from '../proxy-protocol/index.js';
+import { isBuiltInProtocol } from '../sniff/built-in.js';
 import type { Matchers, Sniffed } from '../sniff/index.js';
-import { isServer } from '../deliver/deliver.js';
-import { processOf } from '../hand-off/send-socket.js';
 import { checkKeys } from './check-keys.js';
-import { compileNames, withoutPort } from './names.js';
-import { checkUpstream, type Upstream } from './upstream.js';
+import type { Negotiated } from './connection.js';
+import { compileNames } from './names.js';
+import { needsVerdict, type RouteTarget, type Target, targetsOf } from './targets.js';
 
-/** Owns the socket, of which only the PROXY header, if any, was consumed. A throw or rejection closes it. */
-export type RouteHandler<Own extends Matchers = Record<never, never>> = (
-  socket: Socket,
-  sniffed: Sniffed<Own>,
-  header: ProxyHeader | undefined,
-) => unknown;
+/** What `choose` is told of a connection. It gets no socket, so that the mux need not make one. */
+export interface ConnectionInfo<Own extends Matchers = Record<never, never>> {
+  sniffed: Sniffed<Own> & { servername?: string; alpn?: string[]; host?: string };
+  /** The PROXY header, if one was read. */
+  header: ProxyHeader | undefined;
+  /** The bytes that were looked at, after any PROXY header. They are the caller's, and the target still gets them. */
+  opening: Buffer;
+  /** The addresses are the PROXY header's if it has any. A client on a Unix socket has none. */
+  remoteAddress: string | undefined;
+  remotePort: number | undefined;
+  localAddress: string | undefined;
+  localPort: number | undefined;
+  /** There only for a mux behind a TLS server. */
+  negotiated?: Negotiated;
+}
 
-/** A route fits when all its conditions hold. A condition with a list holds when any entry does. */
+/** What `choose` gives: a target, targets to try in order, or nothing to pass on to the next route. */
+export type RouteChoice<Own extends Matchers = Record<never, never>> =
+  RouteTarget<Own> | readonly RouteTarget<Own>[] | null | undefined;
+
+/**
+ * A route fits when all its conditions hold. A condition with a list holds when any entry does. A route has either `to`
+ * or `choose`.
+ */
 export interface Route<Own extends Matchers = Record<never, never>> {
   /** A protocol that `sniff` gives, or one that a matcher does. */
   protocol?: string | readonly string[] | undefined;
   /** The TLS server name: exact, `*.suffix` or `*`. Case and a trailing dot do not count. */
   servername?: string | readonly string[] | undefined;
-  /** A protocol that the TLS client offers. */
+  /** A protocol that the TLS client offers. Behind a TLS server, the one that was negotiated. */
   alpn?: string | readonly string[] | undefined;
   /** The host of the first HTTP/1 request, without its port. Patterns are as for `servername`. */
   host?: string | readonly string[] | undefined;
-  to: Server | ChildProcess | Worker | Upstream | RouteHandler<Own>;
+  /** An array is tried in order until one target takes the connection. */
+  to?: RouteTarget<Own> | readonly RouteTarget<Own>[] | undefined;
+  /** Picks the target for each connection. A throw or rejection closes that connection. */
+  choose?: ((connection: ConnectionInfo<Own>) => RouteChoice<Own> | PromiseLike<RouteChoice<Own>>) | undefined;
 }
 
-export type Target =
-  | { kind: 'server'; server: Server }
-  | { kind: 'handler'; handler: RouteHandler }
-  | { kind: 'child'; child: ChildProcess | Worker }
-  | { kind: 'upstream'; upstream: Upstream };
+type NameTest = (name: string | undefined) => boolean;
 
-type Condition = (sniffed: Sniffed) => boolean;
+/** A `Route` that has been checked. */
+export interface Rule {
+  readonly index: number;
+  readonly protocols: readonly string[] | undefined;
+  readonly servername: NameTest | undefined;
+  readonly alpn: readonly string[] | undefined;
+  readonly host: NameTest | undefined;
+  /** None if there is a `choose`. */
+  readonly targets: readonly Target[];
+  readonly choose: ((connection: ConnectionInfo) => unknown) | undefined;
+  /** Whether it has to wait for the sniff result even when its conditions are known to hold. */
+  readonly needsVerdict: boolean;
+}
 
-/** Checks the routes, and gives the function that finds the first to fit. */
-export function compileRoutes(routes: unknown, ownProtocols: string[]): (sniffed: Sniffed) => Target | undefined {
+export function compileRoutes(routes: unknown, ownProtocols: string[]): Rule[] {
   if (!Array.isArray(routes)) throw invalidType('options.routes', 'an array', routes);
   if (routes.length === 0) throw invalidValue('options.routes', 'must not be empty');
-  const compiled = Array.from(routes as unknown[], (route, index) => {
+  return Array.from(routes as unknown[], (route, index) => {
     const name = `options.routes[${index}]`;
     if (typeof route !== 'object' || route === null) throw invalidType(name, 'of type object', route);
-    checkKeys(name, route, ['protocol', 'servername', 'alpn', 'host', 'to']);
-    return {
-      conditions: conditionsOf(name, route as Route, ownProtocols),
-      target: targetOf(`${name}.to`, (route as Route).to),
-    };
+    checkKeys(name, route, ['protocol', 'servername', 'alpn', 'host', 'to', 'choose']);
+    const conditions = conditionsOf(name, route, ownProtocols);
+    const { to, choose } = route as Route;
+    if (choose !== undefined) {
+      checkFunction(`${name}.choose`, choose);
+      if (to !== undefined) throw invalidValue(name, 'cannot have both "to" and "choose"');
+    }
+    const targets = choose === undefined ? targetsOf(`${name}.to`, to) : [];
+    return { index, ...conditions, targets, choose, needsVerdict: choose !== undefined || targets.some(needsVerdict) };
   });
-  return (sniffed) => compiled.find(({ conditions }) => conditions.every((holds) => holds(sniffed)))?.target;
 }
 
-function conditionsOf(name: string, route: Route, ownProtocols: string[]): Condition[] {
+function conditionsOf(
+  name: string,
+  route: Route,
+  ownProtocols: string[],
+): Pick<Rule, 'protocols' | 'servername' | 'alpn' | 'host'> {
   const [protocols, servernames, alpn, hosts] = (['protocol', 'servername', 'alpn', 'host'] as const).map((key) =>
     listOf(`${name}.${key}`, route[key]),
   );
@@ -73,19 +103,12 @@ function conditionsOf(name: string, route: Route, ownProtocols: string[]): Condi
       throw invalidValue(name, `has a condition that only "${needed}" can meet, but names "${protocol}"`);
     }
   }
-
-  const conditions: Condition[] = [];
-  if (protocols) conditions.push((sniffed) => protocols.includes(sniffed.protocol));
-  if (servernames) {
-    const matches = compileNames(`${name}.servername`, servernames);
-    conditions.push((sniffed) => sniffed.protocol === 'tls' && matches(sniffed.servername));
-  }
-  if (alpn) conditions.push((sniffed) => sniffed.protocol === 'tls' && alpn.some((id) => sniffed.alpn.includes(id)));
-  if (hosts) {
-    const matches = compileNames(`${name}.host`, hosts);
-    conditions.push((sniffed) => sniffed.protocol === 'http1' && matches(sniffed.host && withoutPort(sniffed.host)));
-  }
-  return conditions;
+  return {
+    protocols,
+    servername: servernames && compileNames(`${name}.servername`, servernames),
+    alpn,
+    host: hosts && compileNames(`${name}.host`, hosts),
+  };
 }
 
 function listOf(name: string, value: unknown): string[] | undefined {
@@ -94,14 +117,4 @@ function listOf(name: string, value: unknown): string[] | undefined {
   if (!list.every((entry) => typeof entry === 'string')) throw invalidType(name, 'a string or array of strings', value);
   if (list.length === 0 || list.includes('')) throw invalidValue(name, 'must not be empty');
   return list;
-}
-
-function targetOf(name: string, to: unknown): Target {
-  if (typeof to === 'function') return { kind: 'handler', handler: to as RouteHandler };
-  if (isServer(to)) return { kind: 'server', server: to };
-  if (typeof to === 'object' && to !== null && ('port' in to || 'path' in to)) {
-    return { kind: 'upstream', upstream: checkUpstream(name, to) };
-  }
-  if (processOf(to) !== undefined) return { kind: 'child', child: to as ChildProcess | Worker };
-  throw invalidType(name, 'a net.Server, a function, a child with an IPC channel, { host, port } or { path }', to);
 }

@@ -1,10 +1,12 @@
-import type { Socket } from 'node:net';
 import { builtin } from '../core/builtin.js';
 import { invalidType, invalidValue } from '../core/errors.js';
-import { checkAddress, isListed } from '../deliver/peer-address.js';
+import { checkAddress, isListed, type Peer } from '../deliver/peer-address.js';
+import type { Addresses } from '../internals/addresses.js';
+import type { ProxyHeader } from '../proxy-protocol/index.js';
+import { familyOf } from '../proxy-protocol/ip.js';
 
-/** Tests a socket's peer against addresses, CIDR ranges and `'unix'`. An IPv4 entry also covers its IPv6-mapped form. */
-export function compileTrust(option: string, entries: unknown): (socket: Socket) => boolean {
+/** Tests a peer against addresses, CIDR ranges and `'unix'`. An IPv4 entry also covers its IPv6-mapped form. */
+export function compileTrust(option: string, entries: unknown): (peer: Peer) => boolean {
   if (!Array.isArray(entries)) throw invalidType(option, 'an array of addresses', entries);
   const { BlockList, isIP } = builtin('node:net');
   const ranges = new BlockList();
@@ -21,8 +23,17 @@ export function compileTrust(option: string, entries: unknown): (socket: Socket)
   }
   const trustsUnix = entries.includes('unix');
 
-  return (socket) => {
-    checkAddress(socket);
-    return socket.remoteAddress === undefined ? trustsUnix : isListed(ranges, socket);
+  return (peer) => {
+    checkAddress(peer);
+    return peer.remoteAddress === undefined ? trustsUnix : isListed(ranges, peer);
+  };
+}
+
+/** The addresses that take the place of a trusted proxy's own, if its header has any of IP. */
+export function addressesOf({ family, source, destination }: ProxyHeader): Addresses | undefined {
+  if (family === 'unix' || source === undefined || destination === undefined) return undefined;
+  return {
+    remote: { ...source, family: familyOf(source.address) },
+    local: { ...destination, family: familyOf(destination.address) },
   };
 }

@@ -3,10 +3,10 @@ import { once } from 'node:events';
 import http from 'node:http';
 import net from 'node:net';
 import { describe, expect, test, vi } from 'vitest';
-import { createMux } from '../../lib/index.js';
 import { forkChild } from '../support/programs.js';
 import { listen, readToEnd, socketPair, turns, uniquePath, write } from '../support/sockets.js';
 import { forkReceiver, order } from '../hand-off/support/children.js';
+import { createMux } from './support/create-mux.js';
 import { ask, connect, get, hungUp, say, SSH, startMux } from './support/mux.js';
 
 /**

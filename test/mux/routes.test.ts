@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import net from 'node:net';
 import { describe, expect, test } from 'vitest';
-import { createMux, peek } from '../../lib/index.js';
+import { peek } from '../../lib/index.js';
 import { needsAddon } from '../support/addon.js';
 import { readToEnd, write } from '../support/sockets.js';
+import { createMux } from './support/create-mux.js';
 import { ask, clientHello, connect, get, say, SSH, startMux } from './support/mux.js';
 
 test('the first route that fits wins', async () => {

@@ -7,12 +7,12 @@ import net from 'node:net';
 import tls from 'node:tls';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
-import { createMux } from '../../lib/index.js';
 import { sha256 } from '../peek/support.js';
 import { uploadWithCurl } from '../support/programs.js';
 import { listen, owned, readToEnd, turns, write } from '../support/sockets.js';
 import { credentials } from '../support/tls.js';
 import { forkReceiver, forkWorker, order, reportTo } from '../hand-off/support/children.js';
+import { createMux } from './support/create-mux.js';
 import { ask, bodyOf, connect, get, http2Body, httpsBody, hungUp, say, SSH, startMux } from './support/mux.js';
 
 async function answer(req, res) {

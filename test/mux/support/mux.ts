@@ -4,9 +4,9 @@ import net from 'node:net';
 import tls from 'node:tls';
 import { Duplex } from 'node:stream';
 import { onTestFinished } from 'vitest';
-import { createMux } from '../../../lib/index.js';
 import { listen, owned, readToEnd } from '../../support/sockets.js';
 import { credentials } from '../../support/tls.js';
+import { createMux } from './create-mux.js';
 
 export const SSH = 'SSH-2.0-test\r\n';
 export const get = (host = 'localhost') => `GET / HTTP/1.1\r\nHost: ${host}\r\nConnection: close\r\n\r\n`;
