@@ -26,16 +26,16 @@ test('import and require give the same objects, under the names and lengths of t
   expect(shapes).toEqual([shapes[0], shapes[0], shapes[0]]);
 });
 
-/** Makes the first call after `prelude`. It takes an object of an exported class, and fails with another. */
+/** Makes the first call after `prelude`. The second must fail with the class that was imported. */
 const firstCallAfter = (prelude) => `
   import fs from 'node:fs';
   import { PassThrough } from 'node:stream';
-  import { BufferPool, peek, SockpeekError, tee } from 'sockpeek';
+  import { peek, SockpeekError } from 'sockpeek';
   const { stdout } = process;
   ${prelude};
-  const [reader] = tee(Buffer.from('abc'), 2, { pool: new BufferPool() });
+  const peeked = await peek(new PassThrough().end('abc'), 3);
   const error = await peek(new PassThrough(), 1, { timeout: 1 }).catch((error) => error);
-  stdout.write(JSON.stringify([String(await reader.read(3)), error.constructor === SockpeekError]));`;
+  stdout.write(JSON.stringify([String(peeked), error.constructor === SockpeekError]));`;
 
 test('the first call works after the package has been removed', async () => {
   const cwd = mkdtempSync(join(tmpdir(), 'sockpeek-'));
