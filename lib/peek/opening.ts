@@ -1,7 +1,7 @@
 import type { PeekOptions } from './index.js';
 import { checkInteger, checkOptions, limitOption } from '../core/validate.js';
 
-/** A client that never finishes its opening must not hold a connection for ever. */
+/** A client that never finishes its opening must not keep a connection for ever. */
 const DEFAULT_TIMEOUT = 10_000;
 
 /** Checks the options that `sniff` and `readProxyHeader` share, and fills in their defaults. */

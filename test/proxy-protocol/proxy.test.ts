@@ -7,7 +7,7 @@ import { startsWithProxyHeader } from '../../lib/proxy-protocol/parse.js';
 import { needsAddon } from '../support/addon.js';
 import { bytesOf, IPV4_BLOCK, proxyHeaders, proxyV2, tlv, uint, withChecksum } from '../support/openings.js';
 import { readToEnd, socketPair, turns } from '../support/sockets.js';
-import { offsets, parseProxyBytes } from '../sniff/support/feed.js';
+import { offsets, parseProxyBytes } from '../sniff/support/drive.js';
 import { sendCut } from '../sniff/support/send.js';
 
 const REST = 'SSH-2.0-rest\r\n';

@@ -13,7 +13,7 @@ import {
   vector,
   versionsExtension,
 } from '../support/openings.js';
-import { offsets } from './support/feed.js';
+import { offsets } from './support/drive.js';
 
 const hello = (options) => records(helloMessage(options));
 const withExtensions = (...extensions) => hello({ extensions });

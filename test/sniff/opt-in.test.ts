@@ -10,7 +10,7 @@ import { program, runProgram, runScript } from '../support/programs.js';
 import { readToEnd, socketPair } from '../support/sockets.js';
 import { credentials } from '../support/tls.js';
 import { acceptOne, sniffClient } from './support/clients.js';
-import { offsets, sniffBytes } from './support/feed.js';
+import { offsets, sniffBytes } from './support/drive.js';
 import { sendCut } from './support/send.js';
 
 const matchers = { openvpn: matchOpenVpn, xmpp: matchXmpp, mongodb: matchMongoDb };

@@ -7,7 +7,7 @@ import { needsAddon } from '../support/addon.js';
 import { bytesOf, openings, postQuantumMessage, records } from '../support/openings.js';
 import { listen, owned, readToEnd, socketPair, turns, write } from '../support/sockets.js';
 import { credentials, tlsPair } from '../support/tls.js';
-import { offsets } from './support/feed.js';
+import { offsets } from './support/drive.js';
 import { arrived, sendCut } from './support/send.js';
 
 const REQUEST = 'GET / HTTP/1.1\r\nHost: a.test\r\n\r\n';

@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { Sniffer } from '../../lib/sniff/sniffer.js';
 import { bytesOf, helloMessage, openings, postQuantumMessage, records, uint } from '../support/openings.js';
 import { root } from '../support/programs.js';
-import { feed, offsets, sniffBytes } from './support/feed.js';
+import { drive, offsets, sniffBytes } from './support/drive.js';
 import { targets } from './support/fuzz-targets.js';
 
 function expectHoweverCut(bytes, verdict) {
@@ -131,7 +131,7 @@ describe('work is linear when bytes come one at a time', () => {
         },
       });
     const sniffer = new Sniffer(Infinity, undefined);
-    const verdict = feed((start) => sniffer.inspect(counting(start), false), bytes, { cuts: offsets(bytes) });
+    const verdict = drive((start) => sniffer.inspect(counting(start), false), bytes, { cuts: offsets(bytes) });
     expect(verdict.protocol).toMatch(/tls|http1/);
     return count;
   }

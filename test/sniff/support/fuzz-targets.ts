@@ -8,7 +8,7 @@ import { RequestScanner } from '../../../lib/sniff/http1.js';
 import { encodeProxyHeader } from '../../../lib/proxy-protocol/encode.js';
 import { HelloScanner, parseClientHello } from '../../../lib/sniff/tls.js';
 import { listsMessage, openings, optInOpenings, proxyHeaders, records } from '../../support/openings.js';
-import { feed, offsets, parseProxyBytes, sniffBytes } from './feed.js';
+import { drive, offsets, parseProxyBytes, sniffBytes } from './drive.js';
 
 /** Requires one answer from `run` for the bytes whole, a byte at a time, and cut at places that they themselves pick. */
 function sameHoweverCut(bytes, run) {
@@ -22,7 +22,7 @@ function sameHoweverCut(bytes, run) {
 function scanWith(Scanner, bytes) {
   return sameHoweverCut(bytes, (cuts) => {
     const scanner = new Scanner();
-    return feed((start) => scanner.scan(start), bytes, { cuts });
+    return drive((start) => scanner.scan(start), bytes, { cuts });
   });
 }
 

@@ -5,9 +5,9 @@ import { Sniffer } from '../../../lib/sniff/sniffer.js';
 /**
  * Shows `inspect` the starts of `bytes` that end at each of `cuts`, then all of them, and with `ended` then the end of
  * the stream. Gives its result, the code of the sockpeek error it threw, or `'more'`. Unlike a look-ahead it also shows
- * lengths that were not asked for, to hold `inspect` to its word that they decide nothing.
+ * lengths that were not asked for, to check that they decide nothing.
  */
-export function feed(inspect, bytes, { cuts = [], ended = false, limit = Infinity } = {}) {
+export function drive(inspect, bytes, { cuts = [], ended = false, limit = Infinity } = {}) {
   const steps = [...cuts, bytes.length].filter((length) => length > 0).map((length) => [length, false]);
   if (ended) steps.push([bytes.length, true]);
   let need = 0;
@@ -32,11 +32,11 @@ export function feed(inspect, bytes, { cuts = [], ended = false, limit = Infinit
 
 export function sniffBytes(bytes, { limit = 65536, matchers, ...options } = {}) {
   const sniffer = new Sniffer(limit, matchers && Object.entries(matchers));
-  return feed((start, ended) => sniffer.inspect(start, ended), bytes, { limit, ...options });
+  return drive((start, ended) => sniffer.inspect(start, ended), bytes, { limit, ...options });
 }
 
 export function parseProxyBytes(bytes, { limit = Infinity, ...options } = {}) {
-  return feed((start, ended) => inspectProxyHeader(start, ended, limit), bytes, { limit, ...options });
+  return drive((start, ended) => inspectProxyHeader(start, ended, limit), bytes, { limit, ...options });
 }
 
 /** Every offset inside `bytes`. As `cuts`, a byte at a time. */
