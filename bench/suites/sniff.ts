@@ -4,7 +4,7 @@ import net from 'node:net';
 import { Duplex, Readable } from 'node:stream';
 import tls from 'node:tls';
 import { getExtensionData, readTlsClientHello } from 'read-tls-client-hello';
-import { parseClientHello, sniff } from 'sockpeek';
+import { ja4, parseClientHello, sniff } from 'sockpeek';
 import { report, reportRatio, takeTurns, timePer } from '../support/compare.js';
 
 const SERVERNAME = 'www.example.test';
@@ -71,11 +71,20 @@ await compare('from a TCP socket', async () => {
 });
 server.close();
 
-const parse = () =>
-  timePer(20_000, () => {
-    for (let i = 0; i < 20_000; i++) {
-      const parsed = parseClientHello(hello);
-      check(typeof parsed === 'object' && parsed.servername);
-    }
-  });
-report('parseClientHello alone', (await takeTurns({ parse }, { unit: `ns for ${hello.length} bytes` })).parse, ' ns');
+const CALLS = 10_000;
+
+async function reportAlone(name: string, call: () => void): Promise<void> {
+  const calls = () =>
+    timePer(CALLS, () => {
+      for (let i = 0; i < CALLS; i++) call();
+    });
+  report(`${name} alone`, (await takeTurns({ calls }, { unit: `ns for ${hello.length} bytes` })).calls, ' ns');
+}
+
+await reportAlone('parseClientHello', () => {
+  const parsed = parseClientHello(hello);
+  check(typeof parsed === 'object' && parsed.servername);
+});
+await reportAlone('ja4', () => {
+  if (!ja4(hello).startsWith('t13d')) throw new Error('Wrong fingerprint');
+});
