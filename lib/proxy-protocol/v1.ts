@@ -11,13 +11,12 @@ const MAX_UNKNOWN_LINE = 107;
 /** That bound overlooks IPv6 addresses that end in dotted form, which have up to 45 characters. */
 const MAX_TCP_LINE = 116;
 
-const ADDRESS = String.raw`([\da-fA-F.:]+)(?:%[^ ]+)?`;
-const PORT = String.raw`([+-]?\d+)`;
-/** Whatever follows the ports is ignored. */
-const TCP_LINE = new RegExp(String.raw`^PROXY TCP[46] ${ADDRESS} ${ADDRESS} ${PORT} ${PORT}(?: [^]*)?\r\n$`);
-const FIELD = String.raw` [\da-fA-F.:+-]*(?:%[^ ]*)?`;
+/** Two addresses and two ports. A zone after an address, and whatever follows the ports, is ignored. */
+const TCP_LINE =
+  /^PROXY TCP[46] ([\da-fA-F.:]+)(?:%[^ ]+)? ([\da-fA-F.:]+)(?:%[^ ]+)? ([+-]?\d+) ([+-]?\d+)(?: [^]*)?\r\n$/;
 /** The shape of a line that has named its protocol and not yet ended. */
-const UNFINISHED_LINE = new RegExp(String.raw`^PROXY TCP[46](?:(?:${FIELD}){0,4}\r?|(?:${FIELD}){4} [^]*)$`);
+const UNFINISHED_LINE =
+  /^PROXY TCP[46](?:(?: [\da-fA-F.:+-]*(?:%[^ ]*)?){0,4}\r?|(?: [\da-fA-F.:+-]*(?:%[^ ]*)?){4} [^]*)$/;
 
 function mayBecomeValid(start: string): boolean {
   if (start.startsWith(UNKNOWN) || UNKNOWN.startsWith(start)) return true;

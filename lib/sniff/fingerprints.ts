@@ -82,7 +82,7 @@ export function ja4(bytes: Uint8Array): string {
   const extensions = withoutGrease(described.extensions);
   const version = VERSION_NAMES.get(Math.max(...withoutGrease(described.versions))) ?? '00';
   const destination = extensions.includes(SERVER_NAME) ? 'd' : 'i';
-  const summary = `t${version}${destination}${count(suites)}${count(extensions)}${alpnCode(hello.alpn[0])}`;
+  const summary = `t${version}${destination}${count(suites)}${count(extensions)}${alpnCode(hello.alpn.at(0))}`;
 
   const others = hexList(sorted(extensions.filter((id) => id !== SERVER_NAME && id !== ALPN)));
   const algorithms = hexList(withoutGrease(idsInExtension(hello, SIGNATURE_ALGORITHMS, 2, 2)));

@@ -12,13 +12,10 @@ const DELETE = 0x7f;
 const ABSOLUTE_TARGET = /^[a-z][a-z\d+.-]*:\/\/([^/?#]*)/i;
 
 /** The methods that llhttp knows. Those from `DESCRIBE` on are RTSP's. */
-const KNOWN_METHODS = new Set(
-  `ACL BIND CHECKOUT CONNECT COPY DELETE GET HEAD LINK LOCK M-SEARCH MERGE MKACTIVITY MKCALENDAR MKCOL MOVE NOTIFY
-  OPTIONS PATCH POST PRI PROPFIND PROPPATCH PURGE PUT QUERY REBIND REPORT SEARCH SOURCE SUBSCRIBE TRACE UNBIND UNLINK
-  UNLOCK UNSUBSCRIBE DESCRIBE ANNOUNCE SETUP PLAY PAUSE TEARDOWN GET_PARAMETER SET_PARAMETER REDIRECT RECORD FLUSH`.split(
-    /\s+/,
-  ),
-);
+const KNOWN_METHODS =
+  ' ACL BIND CHECKOUT CONNECT COPY DELETE GET HEAD LINK LOCK M-SEARCH MERGE MKACTIVITY MKCALENDAR MKCOL MOVE NOTIFY' +
+  ' OPTIONS PATCH POST PRI PROPFIND PROPPATCH PURGE PUT QUERY REBIND REPORT SEARCH SOURCE SUBSCRIBE TRACE UNBIND UNLINK' +
+  ' UNLOCK UNSUBSCRIBE DESCRIBE ANNOUNCE SETUP PLAY PAUSE TEARDOWN GET_PARAMETER SET_PARAMETER REDIRECT RECORD FLUSH ';
 
 /** In the order that they are passed through. */
 const enum State {
@@ -77,7 +74,7 @@ function hostInTarget({ method, target }: Request): string | undefined {
 /** A line with no version is HTTP/0.9. Many protocols start with two words, so both must be ones that llhttp takes. */
 function mayOmitVersion({ method, target }: Request): boolean {
   if (method === 'CONNECT') return /^(?:[\w!$%&'()*+,./:;=?@[\]~-]|$)/.test(target);
-  return KNOWN_METHODS.has(method) && /^(?:[/*]|[a-z]+:\/\/)/i.test(target);
+  return KNOWN_METHODS.includes(` ${method} `) && /^(?:[/*]|[a-z]+:\/\/)/i.test(target);
 }
 
 export class RequestScanner implements Scanner<Request> {

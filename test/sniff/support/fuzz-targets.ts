@@ -19,10 +19,11 @@ function sameHoweverCut(bytes, run) {
   return whole;
 }
 
-function scanWith(Scanner, bytes) {
+function scanWith(Scanner, bytes, describe = (result) => result) {
   return sameHoweverCut(bytes, (cuts) => {
     const scanner = new Scanner();
-    return drive((start) => scanner.scan(start), bytes, { cuts });
+    const result = drive((start) => scanner.scan(start), bytes, { cuts });
+    return typeof result === 'object' ? describe(result) : result;
   });
 }
 
@@ -45,8 +46,7 @@ export const targets = {
   'client-hello': {
     seeds: openingsOf('tls'),
     check(bytes) {
-      const hello = scanWith(HelloScanner, bytes);
-      deepStrictEqual(parseClientHello(bytes), typeof hello === 'object' ? describeHello(hello) : hello);
+      deepStrictEqual(parseClientHello(bytes), scanWith(HelloScanner, bytes, describeHello));
     },
   },
   fingerprints: {
