@@ -18,7 +18,7 @@ function exactly(model, length) {
 
 function line(model) {
   if (model.length === 0) return null;
-  const [all, content] = /^([^\n]*?)(?:\r?\n|$)/.exec(model.join(''));
+  const [all, content] = /^([^\n]*?)\r?(?:\n|$)/.exec(model.join(''));
   if (content.length > LIMIT) return '!LIMIT';
   consume(model, all.length);
   return content;

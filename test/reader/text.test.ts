@@ -1,3 +1,5 @@
+import { createInterface } from 'node:readline';
+import { Readable } from 'node:stream';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Reader } from '../../lib/index.js';
@@ -45,6 +47,14 @@ describe.for(encoders)('%s', ([encoding, encode]) => {
     }
   });
 
+  test('the last line loses a CR that has no LF after it', async () => {
+    for (const size of [1, 1000]) {
+      const linesOf = (text, options) => all(new Reader(cut(encode(text), size), { encoding, ...options }).lines());
+      expect(await linesOf('abc\nxyz\r', { limit: encode('abc').length })).toEqual(['abc', 'xyz']);
+      expect([await linesOf('abc\n\r'), await linesOf('\ufeff\r')]).toEqual([['abc', ''], ['']]);
+    }
+  });
+
   test('a mark alone is no text, and a later one is kept', async () => {
     expect(await new Reader(encode('\ufeff')).readLine()).toBe(null);
     expect(await all(new Reader(encode('\ufeff')).words())).toEqual([]);
@@ -84,6 +94,49 @@ test('text that is not UTF-8 is refused at its line, with the fix, and stays rea
   expect([lines, (await reader.readAll()).toString('latin1')]).toEqual([['one', 'two'], 'café\n']);
 });
 
+describe.for(encoders.slice(1))('%s with no mark and no encoding', ([encoding, encode]) => {
+  const refusal = { ...coded('PROTOCOL'), message: expect.stringContaining(`'${encoding}'`) };
+
+  test.for(['ab\r\ncd\r\n', 'ab\ncd', 'a\n', 'one line', 'café crème\n', 'Привет\nмир\n', '“quoted” text\n'])(
+    '%j is refused with the cause at its first line, and stays readable',
+    async (text) => {
+      for (const size of [1, 1000]) {
+        const reader = new Reader(cut(encode(text), size));
+        await expect(reader.readLine()).rejects.toMatchObject(refusal);
+        await expect(reader.lines().next()).rejects.toMatchObject(refusal);
+        await expect(all(new Reader(cut(encode(text), size)).words())).rejects.toMatchObject(coded('PROTOCOL'));
+        expect(await all(reader.lines({ encoding }))).toEqual(text.trimEnd().split(/\r?\n/));
+      }
+    },
+  );
+
+  test('is refused where it was appended to UTF-8', async () => {
+    const reader = new Reader(Buffer.concat([Buffer.from('one\ntwo\n'), encode('three\r\nfour\r\n')]));
+    const lines = [];
+    await expect(reader.lines().forEach((line) => lines.push(line))).rejects.toMatchObject(refusal);
+    expect(lines).toEqual(['one', 'two']);
+  });
+});
+
+test('NULs in UTF-8 are kept, and so are those of UTF-16 that is said to be UTF-8', async () => {
+  const lines = ['a\0b', '\0', 'name\0value\0', '\0\0\0\0\0\0\0\0after a hole', 'padded\0\0\0\0\0\0\0\0\0\0', 'a\tb\t'];
+  for (const first of lines)
+    expect(await all(new Reader([first, ...lines].join('\n')).lines())).toEqual([first, ...lines]);
+  expect(await new Reader('a\0b\0', { encoding: 'utf8' }).readLine()).toBe('a\0b\0');
+});
+
+test("lines are readline's, wherever a CR is not in mid-line", async () => {
+  const piece = fc.constantFrom('\n', '\r\n', 'a', ' ', '\t', 'é', '𝄞', '\v', '\f', '\x1a', '\x85');
+  const texts = fc.tuple(fc.string({ unit: piece, maxLength: 20 }), fc.constantFrom('', '\r', '\n'));
+  const property = fc.asyncProperty(texts, fc.constantFrom(1, 1000), async (parts, size) => {
+    const text = parts.join('');
+    const expected = [];
+    for await (const line of createInterface({ input: Readable.from([text]) })) expected.push(line);
+    expect(await all(new Reader(cut(Buffer.from(text), size)).lines())).toEqual(expected);
+  });
+  await fc.assert(property, { seed: 7, numRuns: 150 });
+});
+
 test('one call can have an encoding of its own, so a loop can go on past a bad line', async () => {
   const reader = new Reader(Buffer.from('one\ncafé\ntwo\né à\rb', 'latin1'));
   const lines = reader.lines();
@@ -111,7 +164,7 @@ test('long text with little ASCII is exact, and a bad byte in it is found at its
 });
 
 test('a lone CR is part of a line, and a torn UTF-16 unit is shown', async () => {
-  expect(await all(new Reader('a\rb\r\r\nc\r').lines())).toEqual(['a\rb\r', 'c\r']);
+  expect(await all(new Reader('a\rb\r\r\nc\r').lines())).toEqual(['a\rb\r', 'c']);
   expect(await all(new Reader(Buffer.from('fffe610062', 'hex')).lines())).toEqual(['a\ufffd']);
 });
 

@@ -2,6 +2,7 @@ import { type END, WAIT } from '../../core/call-queue.js';
 import { isThenable } from '../../core/callbacks.js';
 import type { Parser } from '../cursor.js';
 import type { ItemParser } from '../items.js';
+import { ASSUMED_UTF8 } from './encodings.js';
 import { CR, LF, lineParser } from './line-parser.js';
 import type { Text } from './text.js';
 
@@ -100,7 +101,7 @@ export class LineBatches implements ItemParser<string> {
     const length =
       bytes.subarray(start, start + Math.min(cursor.available, this.#size, this.#limit)).lastIndexOf(LF) + 1;
     const lines = length > 0 ? encoding.decode(bytes, start, start + length) : undefined;
-    if (lines === undefined) {
+    if (lines === undefined || (encoding === ASSUMED_UTF8 && lines.includes('\0'))) {
       this.#size = MIN_BATCH;
       return false;
     }

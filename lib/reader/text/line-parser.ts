@@ -42,13 +42,14 @@ export function lineParser(text: Text, limit: number): Parser<string | typeof EN
     const last = ending < 0 && cursor.ended;
 
     let end = last ? available : ending < 0 ? whole : ending;
-    if (!last && end > mark && encoding.unitAt(queue.bytes, queue.start + end - unit) === CR) end -= unit;
+    // The last line loses its CR too, unless half a unit follows that.
+    if (end > mark && end % unit === 0 && encoding.unitAt(queue.bytes, queue.start + end - unit) === CR) end -= unit;
     if (end - mark > limit) throw overLimit('The line', limit);
     if (ending < 0 && !last) {
       searched.offset = whole - unit;
       return WAIT;
     }
-    const line = last && end === mark ? END : text.decode(mark, end);
+    const line = last && available === mark ? END : text.decode(mark, end);
     cursor.skip(last ? available : ending + unit);
     return line;
   };

@@ -2,7 +2,8 @@ import { protocolError } from '../../core/errors.js';
 import { WAIT } from '../../core/call-queue.js';
 import { booleanOption } from '../../core/validate.js';
 import type { Cursor } from '../cursor.js';
-import { type Encoding, encodingOption, MARKS } from './encodings.js';
+import { ASSUMED_UTF8, type Encoding, encodingOption, MARKS } from './encodings.js';
+import { isHighByte, wideEncodingOf } from './wide-text.js';
 
 /** A cursor's bytes as text. A byte order mark at its start overrides the encoding that was given. */
 export class Text {
@@ -53,12 +54,35 @@ export class Text {
   /** Decodes the bytes between two offsets from the front, without consuming them. */
   decode(from: number, to: number): string {
     const { bytes, start } = this.cursor.queue;
-    const text = this.encoding.decode(bytes, start + from, start + to);
+    const { encoding } = this;
+    const text = encoding.decode(bytes, start + from, start + to);
+    if (encoding === ASSUMED_UTF8 && (text === undefined || text.includes('\0') || this.#startsWide(to))) {
+      this.#refuseIfWide(from, to);
+    }
     if (text !== undefined) return text;
     const excerpt = JSON.stringify(bytes.toString('utf8', start + from, start + Math.min(to, from + 60)));
     throw protocolError(
       `The text at byte ${this.cursor.position + from} is not UTF-8: ${excerpt}. Set the "encoding" option, of the ` +
         `reader or of one call, to its encoding, such as 'windows-1252', or to 'utf8' to have malformed bytes replaced`,
+    );
+  }
+
+  /** A first line in a script other than Latin may have no NUL. Every later one has, from the line ending before it. */
+  #startsWide(length: number): boolean {
+    const { position, queue } = this.cursor;
+    return (
+      position === 0 && length > 1 && (isHighByte(queue.bytes[queue.start]) || isHighByte(queue.bytes[queue.start + 1]))
+    );
+  }
+
+  #refuseIfWide(from: number, to: number): void {
+    const { position, queue } = this.cursor;
+    const wide = wideEncodingOf(queue.bytes.subarray(queue.start + from, queue.start + to));
+    if (wide === undefined) return;
+    const label = wide.toLowerCase();
+    throw protocolError(
+      `The text at byte ${position + from} is not UTF-8: it looks like ${wide} with no byte order mark. Set the ` +
+        `"encoding" option to '${label}le' or '${label}be', or to 'utf8' to read it as it is`,
     );
   }
 }
