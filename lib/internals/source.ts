@@ -6,7 +6,7 @@ import { closed, invalidType, invalidValue, systemError } from '../core/errors.j
 import { hasKnownForm } from './chunks.js';
 import { isSocket, wasSentAway } from './socket.js';
 import { streamFault } from './stream-check.js';
-import { isOldReadable, oldReadableIsWhole, wasReset } from './stream-facts.js';
+import { http2WasCut, isOldReadable, oldReadableIsWhole } from './stream-facts.js';
 import { stateOf, unknownStreams, type StreamState } from './stream.js';
 
 export function checkSource(source: unknown, name = 'source'): StreamState {
@@ -36,9 +36,9 @@ export function failureOf(stream: Readable): Error | undefined {
   return isSocket(stream) && wasSentAway(stream) ? sentAway() : undefined;
 }
 
-/** Why the end that a stream shows is not the end of its bytes, if that is so. Node ends an HTTP/2 stream that is cut. */
+/** Why the end that a stream shows is not the end of its bytes, if that is so. */
 export function falseEnd(stream: Readable): Error | undefined {
-  const isCut = wasReset(stream) || (isOldReadable(stream) && !oldReadableIsWhole(stream));
+  const isCut = http2WasCut(stream) || (isOldReadable(stream) && !oldReadableIsWhole(stream));
   return isCut ? (stateOf(stream).errored ?? cutOff()) : undefined;
 }
 

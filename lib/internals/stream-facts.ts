@@ -16,9 +16,14 @@ interface Privates {
     /** Not in readable-stream 2. */
     emitClose?: boolean;
     /** Only in streamx. */
-    error?: (Error & { code?: string }) | null;
+    error?: NodeJS.ErrnoException | null;
   } | null;
-  _writableState?: { ending?: boolean; ended?: boolean; pendingcb?: number } | null;
+  _writableState?: {
+    ending?: boolean;
+    ended?: boolean;
+    pendingcb?: number;
+    error?: NodeJS.ErrnoException | null;
+  } | null;
 }
 
 const privatesOf = (stream: object): Privates => stream;
@@ -85,7 +90,9 @@ export function restoreHighWaterMark(stream: Readable, mark: number): void {
 
 /** How a streamx stream has finished, if it has. It does not say so again to a listener that comes late. */
 export function outcomeOfStreamx(stream: object): { ended: boolean; error: Error | undefined } {
-  const { ended = false, error } = privatesOf(stream)._readableState ?? {};
+  const { _readableState: reading, _writableState: writing } = privatesOf(stream);
+  const ended = reading?.ended === true;
+  const error = (reading ?? writing)?.error;
   return { ended, error: error?.code === 'STREAM_DESTROYED' ? undefined : (error ?? undefined) };
 }
 
@@ -109,6 +116,11 @@ function http2StreamOf(stream: object): Http2Stream | undefined {
 /** Whether an HTTP/2 stream was reset with an error code, as it is when it loses its connection. */
 export function wasReset(stream: object): boolean {
   return Boolean(http2StreamOf(stream)?.rstCode);
+}
+
+/** Whether the end that an HTTP/2 stream shows may not be its peer's. Node also ends one that is reset or destroyed. */
+export function http2WasCut(stream: Readable): boolean {
+  return wasReset(stream) || (stream.destroyed && !stream.readableEnded && 'rstCode' in stream);
 }
 
 /** Whether an HTTP/2 stream or its session has closed. Node then destroys the stream, and may give no error. */

@@ -6,21 +6,21 @@ import { hasMethods } from '../../core/callbacks.js';
 import { setInterval } from '../../core/timers.js';
 
 /** How long a socket that was ended may take to send what is left. A peer that never reads must not keep it open. */
-const LINGER = 30_000;
+const FLUSH_TIMEOUT = 30_000;
 const CLOSE_CHECK_INTERVAL = 20;
 
 /** Closes a stream that nobody reads any more, without cutting off a reply to what was read. */
 export async function closeStream(stream: Readable): Promise<void> {
   // Destroying a server's request would take the response with it. Node, too, drains a body that was not read.
   if (isServerRequest(stream)) return void stream.resume();
-  let linger;
+  let deadline;
   if (hasMethods<Socket>(stream, 'destroySoon') && stream.writableEnded && !stream.destroyed) {
     // The peer may read only once it has sent everything.
     stream.resume().destroySoon();
-    linger = Deadline.start({ timeout: LINGER }, () => stream.destroy());
+    deadline = Deadline.start({ timeout: FLUSH_TIMEOUT }, () => stream.destroy());
   } else stream.destroy();
-  if ((stream.destroyed || linger !== undefined) && stream.closed === false) await untilClosed(stream);
-  linger?.clear();
+  if ((stream.destroyed || deadline !== undefined) && stream.closed === false) await untilClosed(stream);
+  deadline?.clear();
 }
 
 function isServerRequest(stream: Readable): boolean {

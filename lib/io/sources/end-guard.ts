@@ -1,11 +1,14 @@
 import type { Readable } from 'node:stream';
 import { NO_BYTES } from '../../pool/byte-queue.js';
 import { setImmediate } from '../../core/timers.js';
+import { factsOf } from '../../internals/stream-facts.js';
+import { replaceMethod } from '../replace-method.js';
 
 /** Whether nothing is buffered and nothing will come. In object mode that is only known once `'end'` was emitted. */
 export function isExhausted(stream: Readable): boolean {
-  if (stream.readableEnded) return true;
-  if (stream.readableLength > 0 || stream.readableObjectMode) return false;
+  const facts = factsOf(stream);
+  if (facts.readableEnded) return true;
+  if (facts.readableLength > 0 || facts.readableObjectMode) return false;
   // In byte mode an empty `unshift` changes nothing and, like `push`, tells whether the stream takes more.
   return (stream.unshift(NO_BYTES) as unknown) === false;
 }
@@ -18,26 +21,24 @@ export function isExhausted(stream: Readable): boolean {
 export class EndGuard {
   readonly #stream: Readable;
   readonly #hasUnconsumed: () => boolean;
-  readonly #ownRead: PropertyDescriptor | undefined;
-  readonly #guardedRead: Readable['read'];
+  readonly #restoreRead: () => void;
   #active = true;
   #scheduled = false;
 
   constructor(stream: Readable, hasUnconsumed: () => boolean) {
     this.#stream = stream;
     this.#hasUnconsumed = hasUnconsumed;
-    this.#ownRead = Object.getOwnPropertyDescriptor(stream, 'read');
     const read = stream.read.bind(stream);
-    stream.read = this.#guardedRead = (size): unknown => {
+    this.#restoreRead = replaceMethod(stream, 'read', (size): unknown => {
       if (size !== 0 || !this.#active || !isExhausted(stream)) return read(size);
       this.endSoon();
       return null;
-    };
+    });
   }
 
   /** Lets an exhausted stream end on the next turn, unless bytes are unconsumed or have been put back by then. */
   endSoon(): void {
-    if (this.#scheduled || this.#stream.readableEnded || !isExhausted(this.#stream)) return;
+    if (this.#scheduled || factsOf(this.#stream).readableEnded || !isExhausted(this.#stream)) return;
     this.#scheduled = true;
     setImmediate(() => {
       this.#scheduled = false;
@@ -54,10 +55,7 @@ export class EndGuard {
 
   remove(): void {
     this.#active = false;
-    if (this.#stream.read === this.#guardedRead) {
-      if (this.#ownRead === undefined) Reflect.deleteProperty(this.#stream, 'read');
-      else Object.defineProperty(this.#stream, 'read', this.#ownRead);
-    }
+    this.#restoreRead();
     this.endSoon();
   }
 }

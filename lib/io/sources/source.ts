@@ -13,6 +13,10 @@ const MAX_EMPTY_ANSWERS = 1024;
 const REQUESTS_PER_TURN = 256;
 const EMPTY_ANSWERS_PER_TURN = 8;
 
+export function destroyedEarly(): Error {
+  return closed('The stream was destroyed before its end');
+}
+
 /**
  * Gives every kind of source one shape that never waits. An answer is held here until it has all been taken, so it does
  * not matter whether the call that asked is still there, and the next is not asked for while its memory is in use.
@@ -100,7 +104,7 @@ export abstract class Source {
 
   /** Lets go of the source and leaves it open. Held bytes go back into it where it can take them. */
   release(): void {
-    if (this.held > 0 && this.giveBack?.(copyOf(this.#chunk, this.#start, this.#end))) this.#hold(NO_BYTES, 0);
+    if (this.held > 0 && this.giveBack?.(copyOf(this.#chunk, this.#start, this.#end))) this.#setChunk(NO_BYTES, 0);
   }
 
   /** Puts bytes in front of the source's own, and tells whether it could. */
@@ -109,7 +113,7 @@ export abstract class Source {
   /** Ends this adapter and frees its memory. The source itself is not touched. */
   dispose(): void {
     this.#disposed = true;
-    this.#hold(NO_BYTES, 0);
+    this.#setChunk(NO_BYTES, 0);
   }
 
   /** Closes the source itself, and ends this adapter. */
@@ -198,7 +202,7 @@ export abstract class Source {
 
   protected giveBytes(chunk: Uint8Array, length = chunk.length): void {
     if (this.#disposed) return;
-    this.#hold(chunk, length);
+    this.#setChunk(chunk, length);
     if (length === 0) this.#answeredEmpty = true;
     else this.countAnswer(length);
   }
@@ -212,7 +216,7 @@ export abstract class Source {
     this.#failure ??= { error };
   }
 
-  #hold(chunk: Uint8Array, length: number): void {
+  #setChunk(chunk: Uint8Array, length: number): void {
     this.#chunk = chunk;
     this.#start = 0;
     this.#end = length;

@@ -4,7 +4,9 @@ import { invalidType } from '../../core/errors.js';
 import { checkBytes } from '../../core/validate.js';
 import type { BufferPool } from '../../pool/buffer-pool.js';
 import { hasMethods } from '../../core/callbacks.js';
+import { readsLikeNode } from '../../internals/stream-facts.js';
 import { asBytes, type Binary } from './as-bytes.js';
+import { EmitterSource, type EmitterStream } from './emitter-source.js';
 import { IteratorSource } from './iterator-source.js';
 import { type PullFunction, PullSource } from './pull-source.js';
 import { Source } from './source.js';
@@ -31,7 +33,11 @@ export type ByteSource =
 export function sourceOpener(value: unknown, pool: BufferPool, size: number): () => Source {
   if (value instanceof Source) return () => value;
   if (typeof value === 'function') return () => new PullSource(value as PullFunction, pool, size);
-  if (hasMethods<Readable>(value, 'read', 'on', 'unshift', 'destroy')) return () => new StreamSource(value);
+  if (hasMethods<Readable>(value, 'read', 'on', 'unshift', 'destroy') && readsLikeNode(value)) {
+    return () => new StreamSource(value);
+  }
+  if (hasMethods<EmitterStream>(value, 'read', 'on', 'pause', 'resume', 'destroy'))
+    return () => new EmitterSource(value);
   if (hasMethods<ReadableStream<unknown>>(value, 'getReader')) return () => new WebSource(value);
   if (hasMethods<Blob>(value, 'stream', 'slice')) return () => new WebSource(value.stream());
   const whole = typeof value === 'string' ? value : asBytes(value);
