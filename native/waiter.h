@@ -22,6 +22,7 @@ enum WatchFlags : int {
   kLooksFull = 2,   // The queue takes no more now. That can pass.
   kFull = 4,        // The queue holds all it ever will, and that is less than is wanted.
   kMustPoll = 8,    // No wake-up will come for further bytes.
+  kEndHidden = 16,  // Inspect() cannot see a FIN until the queued bytes have been read.
 };
 
 class Waiter {

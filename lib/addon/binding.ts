@@ -9,7 +9,7 @@ export const NOTHING_YET = -100_000;
 export const Condition = { readable: 1, hungUp: 2, failed: 4, hidden: 8 } as const;
 
 /** The flags that `watch` gives; see native/waiter.h. */
-export const WatchFlags = { cannotTell: 1, looksFull: 2, full: 4, mustPoll: 8 } as const;
+export const WatchFlags = { cannotTell: 1, looksFull: 2, full: 4, mustPoll: 8, endHidden: 16 } as const;
 
 export interface NativeWaiter {
   watch(socket: number, token: number, queued: number, wanted: number): number;

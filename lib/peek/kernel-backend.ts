@@ -11,6 +11,7 @@ import { counted, SCRATCH_SIZE } from './window.js';
 
 /** How long a queue that may be full must stand still before it is taken to be. */
 const STALL_MS = 250;
+const END_HIDDEN = 'no more have come, and this kernel cannot tell whether the peer has ended';
 
 /**
  * Waits for bytes to gather in the kernel, while Node is kept from reading. When the queue cannot grow to what is
@@ -70,11 +71,14 @@ export class KernelBackend implements Backend {
       const still = (now() - this.#lastProgress) | 0;
       if (flags & WatchFlags.mustPoll) delay = backOff(still);
 
-      const suspect = flags & WatchFlags.looksFull || (flags & WatchFlags.cannotTell && this.#owner.maySpill);
+      const suspect =
+        flags & (WatchFlags.looksFull | WatchFlags.endHidden) ||
+        (flags & WatchFlags.cannotTell && this.#owner.maySpill);
       if (queued > 0 && (suspect || flags & WatchFlags.full)) {
         // Once some bytes have left the kernel there is no guarantee left to be patient for.
         if (flags & WatchFlags.full || buffered > 0 || still >= STALL_MS) {
-          if (this.#giveUp('more are wanted than the kernel will queue', wanted, queued)) return true;
+          const reason = flags & WatchFlags.endHidden ? END_HIDDEN : 'more are wanted than the kernel will queue';
+          if (this.#giveUp(reason, wanted, queued)) return true;
         }
         delay = Math.min(delay, Math.max(STALL_MS - still, 1));
       }

@@ -11,6 +11,7 @@
 #include <unordered_map>
 
 #include "../waiter.h"
+#include "kernel_checks.h"
 #include "loop_poll.h"
 #include "syscall.h"
 
@@ -38,10 +39,15 @@ class EpollWaiter final : public Waiter, public LoopPoll {
     Queue& queue = entry->second;
     if (queued == 0) return 0;
     if (queue.protocol == kUnknown) queue.protocol = std::max(GetOption(socket, SO_PROTOCOL), 0);
-    // Unix sockets ignore the mark when they are polled.
-    if (queue.protocol != IPPROTO_TCP) return kCannotTell;
+    if (queue.protocol != IPPROTO_TCP) return UnixFlags();
     if (queue.buffer_size == kUnknown) queue.buffer_size = std::max(GetOption(socket, SO_RCVBUF), 0);
-    if (wanted <= queue.buffer_size / kSurelyFits) return 0;
+    const int surely_fits = queue.buffer_size / kSurelyFits;
+    if (!honours_mark_ && !queue.ignores_mark && queued <= surely_fits) {
+      honours_mark_ = HonoursMark(socket, queued);
+      queue.ignores_mark = !honours_mark_;
+    }
+    if (queue.ignores_mark) return GuessFlags(queued, queue.buffer_size);
+    if (wanted <= surely_fits) return 0;
     // Moving the mark can itself raise an event, so doing it again after each wake-up would spin.
     if (queued != queue.queued || wanted != queue.wanted) queue.flags = TryMark(socket, queued, wanted);
     queue.queued = queued;
@@ -70,7 +76,27 @@ class EpollWaiter final : public Waiter, public LoopPoll {
     Count queued = 0;
     Count wanted = 0;
     int flags = 0;
+    bool ignores_mark = false;
   };
+
+  // Unix sockets ignore the mark when they are polled.
+  static int UnixFlags() {
+    return kCannotTell | (SignalsEachWrite() == Verdict::kHolds ? 0 : kMustPoll) |
+           (ReportsHangUp() == Verdict::kFails ? kEndHidden : 0);
+  }
+
+  // Linux can fail this on one socket, which has just ended or is short of memory. So only a pass is kept.
+  static bool HonoursMark(Socket socket, Count queued) {
+    constexpr int kJustAbove = 4096;
+    return TryMark(socket, queued, queued + kJustAbove) == 0;
+  }
+
+  // Without the mark, only the size of the buffer hints at a full queue. gVisor fills half of it with large segments,
+  // but counts some 600 bytes for each small one.
+  static int GuessFlags(Count queued, int buffer_size) {
+    if (queued < buffer_size / 1024) return 0;
+    return queued < buffer_size / 4 ? kCannotTell : kCannotTell | kLooksFull;
+  }
 
   static int TryMark(Socket socket, Count queued, Count wanted) {
     const int before = std::max(GetOption(socket, SO_RCVLOWAT), 1);
@@ -79,6 +105,8 @@ class EpollWaiter final : public Waiter, public LoopPoll {
     const int granted = std::max(GetOption(socket, SO_RCVLOWAT), 1);
     const int condition = Inspect(socket);
     SetOption(socket, SO_RCVLOWAT, before);
+    // A kernel that has dropped the mark says nothing about the queue by that.
+    if (granted == 1) return GuessFlags(queued, GetOption(socket, SO_RCVBUF)) | kCannotTell;
     if (queued >= granted) return kFull;
     // In this order: bytes that arrive in between must not pass for a full queue.
     return condition > 0 && (condition & kReadable) && Queued(socket) < granted ? kLooksFull : 0;
@@ -95,6 +123,7 @@ class EpollWaiter final : public Waiter, public LoopPoll {
 
   Listener* const listener_;
   std::unordered_map<uint32_t, Queue> watches_;
+  bool honours_mark_ = false;
 };
 
 }  // namespace

@@ -1,6 +1,9 @@
 // The part of socket.h that uses what only Linux has.
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <poll.h>
 
+#include "kernel_checks.h"
 #include "syscall.h"
 
 namespace sockpeek {
@@ -8,6 +11,15 @@ namespace {
 
 // Below this, copying the known bytes again costs less than two more system calls.
 constexpr size_t kWorthSkipping = 16 * 1024;
+
+// For a readable socket, on a kernel whose poll() does not tell. It misses a Unix socket's end behind queued bytes.
+bool HasHungUp(Socket socket) {
+  tcp_info info{};
+  socklen_t size = sizeof info;
+  if (getsockopt(Descriptor(socket), IPPROTO_TCP, TCP_INFO, &info, &size) != 0) return Queued(socket) == 0;
+  const int state = info.tcpi_state;
+  return state == TCP_CLOSE_WAIT || state == TCP_LAST_ACK || state == TCP_CLOSING || state == TCP_TIME_WAIT;
+}
 
 }  // namespace
 
@@ -17,7 +29,10 @@ Count Peek(Socket socket, uint8_t* target, size_t length, size_t known) {
     return Recv(socket, target, length, MSG_PEEK);
   }
   const Count count = Recv(socket, target + known, length - known, MSG_PEEK);
+  // A peek moves the offset on. gVisor accepts the option and ignores it, so its bytes came from the start.
+  const bool skipped = count <= 0 || GetOption(socket, SO_PEEK_OFF) == count + static_cast<Count>(known);
   SetOption(socket, SO_PEEK_OFF, -1);
+  if (!skipped) return Recv(socket, target, length, MSG_PEEK);
   if (count == kNothingYet) return static_cast<Count>(known);
   return count < 0 ? count : count + static_cast<Count>(known);
 }
@@ -34,6 +49,7 @@ int Inspect(Socket socket) {
   if (request.revents & POLLERR) condition |= kFailed;
   // FIONREAD and recv() both stop at the mark of urgent data.
   if (request.revents & POLLPRI) condition |= kHidden;
+  if (condition == kReadable && ReportsHangUp() != Verdict::kHolds && HasHungUp(socket)) condition |= kHungUp;
   return condition;
 }
 

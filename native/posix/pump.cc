@@ -4,6 +4,7 @@
 
 #include <cstring>
 
+#include "kernel_checks.h"
 #include "syscall.h"
 
 namespace sockpeek {
@@ -129,10 +130,11 @@ void Pump::NoteLastRead(Count result) {
 void Pump::ChooseMethod(size_t chunk) {
   if (method_ == Method::kCopyOnly) return;
   method_ = chunk < kWorthSplicing ? Method::kCopy : Method::kSplice;
-  if (method_ == Method::kCopy || has_spliced_) return;
-  has_spliced_ = true;
+  if (method_ == Method::kCopy || may_splice_) return;
+  const Verdict verdict = SplicesRightly();
   // SPLICE_F_NONBLOCK speaks only for the pipe.
-  if (!IsNonBlocking(source_) || !IsNonBlocking(sink_)) method_ = Method::kCopyOnly;
+  may_splice_ = verdict == Verdict::kHolds && IsNonBlocking(source_) && IsNonBlocking(sink_);
+  if (!may_splice_) method_ = verdict == Verdict::kUnknown ? Method::kCopy : Method::kCopyOnly;
 }
 
 void Pump::FailWrite(Count error) {

@@ -75,7 +75,7 @@ class Pump {
   // The state to go to once all that was read has been written.
   State next_ = State::kReading;
   Method method_ = Method::kCopy;
-  bool has_spliced_ = false;
+  bool may_splice_ = false;
   int error_ = 0;
   Count moved_ = 0;
   // The bytes that were read and that the sink has not taken. They are in the pipe if that is open, or else in `copy_`.
