@@ -1,0 +1,50 @@
+// The link to a child process is Node's IPC channel.
+import type { ChildProcess } from 'node:child_process';
+import { guardDisconnect, isBackedUp, onPost, post, sentSoFar } from '../internals/ipc.js';
+import type { LinkListener, ReceiverLink, SenderLink } from './link.js';
+import type { ToSender } from './messages.js';
+
+export function isConnected(child: ChildProcess): boolean {
+  return child.connected && child.exitCode === null && child.signalCode === null;
+}
+
+export function linkToChild(child: ChildProcess, listener: LinkListener): SenderLink {
+  /** The messages with a handle that have no answer yet. */
+  const unanswered = new Set<number>();
+  let sentAtMark = NaN;
+  onPost<ToSender>(child, (message) => {
+    if (message.act !== 'ready') unanswered.delete(message.id);
+    listener.onMessage(message);
+  });
+  // Node emits no 'disconnect' while a handle is unacknowledged.
+  child.once('disconnect', () => listener.onGone(false)).once('exit', () => listener.onGone(true));
+  guardDisconnect(child, () => unanswered.size > 0);
+  return {
+    isOpen: () => isConnected(child),
+    post(message, handle, onWritten) {
+      const id = handle !== undefined && 'id' in message ? message.id : undefined;
+      post(child, message, handle, (error) => {
+        if (error && id !== undefined) unanswered.delete(id);
+        onWritten?.(error);
+      });
+      if (id !== undefined) unanswered.add(id);
+      if (message.act === 'mark') sentAtMark = sentSoFar(child);
+    },
+    isBackedUp: () => isBackedUp(child),
+    needsMark: () => sentSoFar(child) !== sentAtMark,
+    crossing: () => 'copied',
+  };
+}
+
+export function linkToParent(): ReceiverLink {
+  return {
+    isOpen: () => process.connected,
+    post: (message) => post(process, message),
+    listen: (listener) => onPost(process, listener),
+    keepOpen(onDisconnect) {
+      // A 'disconnect' listener is also what makes the IPC channel keep the process alive.
+      process.on('disconnect', onDisconnect);
+      return () => void process.off('disconnect', onDisconnect);
+    },
+  };
+}
