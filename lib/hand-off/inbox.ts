@@ -49,7 +49,7 @@ export class Inbox {
   }
 
   /** Gives each socket to `accept` until the result is called or the sender disconnects. */
-  open(accept: Accept): () => void {
+  open(accept: Accept, onDisconnect: () => void): () => void {
     if (this.#serve !== undefined)
       throw unsupported('This process already receives sockets; close that receiver first');
     // Even if this thread can take none, so that the sender learns why.
@@ -62,7 +62,10 @@ export class Inbox {
       this.#serve = undefined;
       letClose();
     };
-    const letClose = this.#link.keepOpen(close);
+    const letClose = this.#link.keepOpen(() => {
+      close();
+      onDisconnect();
+    });
     return close;
   }
 

@@ -2,9 +2,11 @@ import type { EventEmitter } from 'node:events';
 import type { Server, Socket } from 'node:net';
 import { builtin } from '../core/builtin.js';
 import { invalidType } from '../core/errors.js';
-import { giveToHandler, giveToServer, isServer } from '../deliver/deliver.js';
+import { Deliveries } from '../deliver/deliveries.js';
 import { type ConnectionErrorEvents, Failures } from '../deliver/failures.js';
-import { Inbox } from './inbox.js';
+import { isServer, refuseApplication } from '../deliver/kinds.js';
+import { adoptServer } from '../deliver/servers.js';
+import { type Accept, Inbox } from './inbox.js';
 
 /** Keeps the process alive until it is closed or the parent disconnects. */
 export type SocketReceiver = ConnectionErrorEvents &
@@ -28,16 +30,18 @@ export type SocketReceiver = ConnectionErrorEvents &
 export function receiveSockets<Detail = unknown>(
   target: Server | ((socket: Socket, detail: Detail) => unknown),
 ): SocketReceiver {
+  refuseApplication('target', target);
   if (typeof target !== 'function' && !isServer(target)) {
     throw invalidType('target', 'a net.Server or a function', target);
   }
   const emitter = new (builtin('node:events').EventEmitter)();
-  const failures = new Failures(emitter);
-  const close = Inbox.get().open((socket, detail) => {
-    failures.watch(socket);
-    const fail = (error: unknown): void => failures.close(socket, 'handler', error);
-    if (typeof target === 'function') giveToHandler(socket, false, () => target(socket, detail as Detail), fail);
-    else giveToServer(socket, target, fail);
-  });
+  const deliveries = new Deliveries(new Failures(emitter));
+  const accept: Accept =
+    typeof target === 'function'
+      ? (socket, detail) => deliveries.toHandler(socket, false, () => target(socket, detail as Detail))
+      : (socket) => deliveries.toServer(socket, target);
+  // Kept-alive connections would otherwise keep a worker that has been retired from ever exiting.
+  const close = Inbox.get().open(accept, () => deliveries.drain());
+  if (isServer(target)) adoptServer(target);
   return Object.assign(emitter, { close, [Symbol.dispose]: close });
 }

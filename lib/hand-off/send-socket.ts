@@ -14,8 +14,6 @@ import { Outbox } from './outbox.js';
 import { type Loan, Parcel, socketGone } from './parcel.js';
 import { type HandOffTarget, isHandOffTarget } from './target.js';
 
-export { processOf } from './target.js';
-
 const DEFAULT_TIMEOUT = 10_000;
 
 /**
