@@ -38,8 +38,6 @@ export interface BareRelay {
   cancel(): boolean;
   /** Resets both sides and calls `onEnded`, at once. It does nothing once the relay is over. */
   abort(error: Error): void;
-  /** Gives up before `onConnected`, with no callback, and leaves the client idle. It does nothing later. */
-  cancel(): void;
   /** Whether the relay keeps the process alive, as it does at first. */
   setReferenced(referenced: boolean): void;
 }
@@ -104,10 +102,6 @@ class BareSession implements BareRelay, ConnectListener, ReportListener, SocketU
     } finally {
       this.#client.close(true);
     }
-  }
-
-  cancel(): void {
-    if (this.#state === 'connecting') this.#release(true);
   }
 
   setReferenced(referenced: boolean): void {
