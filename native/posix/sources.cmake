@@ -28,4 +28,7 @@ endif()
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   # From GCC 11 every container refers to this function, which the libstdc++ of Node's oldest systems lacks.
   target_compile_definitions(sockpeek PRIVATE __throw_bad_array_new_length=__throw_bad_alloc)
+  if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
+    target_sources(sockpeek PRIVATE native/posix/newer_symbols.cc)
+  endif()
 endif()
