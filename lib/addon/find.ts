@@ -12,16 +12,25 @@ export interface Search {
   remedy: string;
 }
 
-/** The folders that this code may be running from. */
+function folderOf(url: string): string | undefined {
+  try {
+    return builtin('node:url').fileURLToPath(new URL('.', url).href);
+  } catch {
+    // It is no file URL, or one from the other kind of system that a bundle was built on.
+    return undefined;
+  }
+}
+
+/** The folders that this code may be running from, the likeliest first. */
 function ownFolders(): [string, ...string[]] {
-  const { fileURLToPath } = builtin('node:url');
-  const folderOf = (url: string | URL) => fileURLToPath(new URL('.', url));
-  // CommonJS has no `import.meta`.
+  // CommonJS has no `import.meta`. webpack replaces it with where this file was when the bundle was built.
   const url = import.meta.url as string | undefined;
-  const folder = url ? folderOf(url) : builtin('node:path').dirname(__filename);
-  // webpack replaces `import.meta.url` with where this file was when the bundle was built, and knows where it is now.
-  const base = typeof __webpack_require__ === 'function' ? String(__webpack_base_uri__) : '';
-  return base.startsWith('file:') ? [folderOf(base), folder] : [folder];
+  const [first, ...others] = [
+    typeof __webpack_require__ === 'function' ? folderOf(String(__webpack_base_uri__)) : undefined,
+    url ? folderOf(url) : builtin('node:path').dirname(__filename),
+  ].filter((folder) => folder !== undefined);
+  if (first === undefined) throw new Error(`${url} is not a file`);
+  return [first, ...others];
 }
 
 export function requireFrom(folder: string): NodeJS.Require {
@@ -83,7 +92,9 @@ export function findAddon({ name, libc }: Platform): Search {
   // A bundle's own copies come first, since an installed package may be of another version.
   const folders = ownFolders();
   const besideBundle = prebuildIn(folders[0]);
-  const copy = copyByBundler(prebuild);
+  const named = copyByBundler(prebuild);
+  // If no bundler has rewritten the URL, it leads to the package's own prebuild, or to a folder that is not ours.
+  const copy = folders.some((own) => named === prebuildIn(path.dirname(own))) ? undefined : named;
   const folder = existsSync(besideBundle) ? undefined : packageFolder(folders);
   if (folder === undefined) {
     const remedy = `keep sockpeek out of the bundle, or copy its addon for this platform to ${besideBundle}`;
@@ -91,7 +102,7 @@ export function findAddon({ name, libc }: Platform): Search {
   }
   const installed = (searchPackage(folder) ?? prebuildIn(folder)).replace(/\.(glibc|musl)\.node$/, `${tag}.node`);
   return {
-    files: existing(copy === prebuildIn(folder) ? undefined : copy, installed),
+    files: existing(copy, installed),
     remedy: `build it with: node "${path.join(folder, 'scripts', 'build-from-source.js')}"`,
   };
 }

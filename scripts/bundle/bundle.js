@@ -46,18 +46,17 @@ function canBeForwarded(value) {
 }
 
 /**
- * esbuild splits only ES modules, and its own conversion would put a getter in each call from one file to the other.
- * @param {string} text one of its chunks
+ * A chunk as the body of a function, which takes its imports from `importedClasses` and returns its exports. esbuild splits only
+ * ES modules, and its own conversion to CommonJS would put a getter in each call from one chunk to the other.
+ * @param {string | undefined} chunk
  */
-function toCommonJs(text) {
-  const converted = text
-    .replace(/^import \{([^}]*)\} from "\.\/classes\.js";$/m, 'const {$1} = require("./classes.cjs");')
-    .replace(/^export \{([^}]*)\};$/m, (_, /** @type {string} */ names) => {
-      return `module.exports = {${names.replace(/(\S+) as ([^\s,]+)/g, '$2: $1')}};`;
-    });
-  const left = /^(import|export)\b.*/m.exec(converted);
+function toFunctionBody(chunk = '') {
+  const body = chunk
+    .replace(/^import \{([^}]*)\} from "\.\/classes\.js";$/m, 'const {$1} = importedClasses;')
+    .replace(/^export \{([^}]*)\};$/m, (_, names) => `return {${names.replace(/(\S+) as ([^\s,]+)/g, '$2: $1')}};`);
+  const left = /^(import|export)\b.*/m.exec(body);
   if (left) fail(`lib/ must import only its own files, and its bundle has: ${left[0]}`);
-  return `'use strict';\n${converted}`;
+  return body;
 }
 
 /**
@@ -82,8 +81,9 @@ function split(eager) {
   // An export's name inside the bundle differs from its own if two files use that name.
   const renamed = new Map([...(chunks.get('stdin') ?? '').matchAll(/(\S+) as (\w+)/g)].map(([, own, as]) => [as, own]));
   return {
-    classes: toCommonJs(chunks.get('classes') ?? ''),
-    functions: toCommonJs(chunks.get('index') ?? ''),
+    // V8 compiles a function in parentheses at once, and would parse any other twice.
+    classes: `'use strict';\nmodule.exports = (function () {\n${toFunctionBody(chunks.get('classes'))}})();\n`,
+    functions: `'use strict';\nmodule.exports = (function (importedClasses) {\n${toFunctionBody(chunks.get('index'))}});\n`,
     nameInClasses: (/** @type {string} */ name) => renamed.get(name) ?? name,
   };
 }

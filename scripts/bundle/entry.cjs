@@ -22,18 +22,22 @@ function readFunctions() {
   }
 }
 
-function loadFunctions() {
+function requireFunctions() {
   try {
     // Preferred, since test runners and bundlers bring their own `require`.
-    functions = require('./functions.cjs');
+    return require('./functions.cjs');
   } catch (error) {
     if (source === undefined) throw error;
-    const parameters = ['module', 'require', '__filename'];
     const filename = `${__dirname}/functions.cjs`;
-    const loaded = { exports: {} };
-    require('node:vm').compileFunction(String(source), parameters, { filename })(loaded, () => classes, filename);
-    functions = loaded.exports;
+    const loaded = {};
+    require('node:vm').compileFunction(String(source), ['module', '__filename'], { filename })(loaded, filename);
+    return loaded.exports;
   }
+}
+
+function loadFunctions() {
+  // It is given the classes, since it would get new ones from `require` if a test had emptied the module cache.
+  functions = requireFunctions()(classes);
   source = undefined;
   return functions;
 }

@@ -1,14 +1,23 @@
 // Runs the addon's sources for macOS and the BSDs on Linux, over the stand-in for <sys/event.h> in this folder. That
 // tests their logic, and not those systems. Arguments go to vitest, in place of the default files.
 import { join } from 'node:path';
-import { cmakeJs } from '../support/cmake.js';
+import { checkToolchain, cmakeJs } from '../support/cmake.js';
+import { installDependencies } from '../support/dependencies.js';
 import { fail, root, run } from '../support/run.js';
 import { runSuite } from '../support/suite.js';
 
-const DEFAULT_TESTS = ['test/peek'];
+/** Those that wait on plain sockets, or ask for their state. */
+const DEFAULT_TESTS = ['kernel', 'lifetime', 'model', 'peek', 'snapshot', 'urgent'].map(
+  (name) => `test/peek/${name}.test.ts`,
+);
 
 if (process.platform !== 'linux') fail('the stand-in for kqueue is written on epoll, and needs Linux');
-run(process.execPath, ['scripts/setup.js', '--no-types']);
+checkToolchain();
+installDependencies();
+// Imported late: it needs the packages that were just installed.
+const { buildLibrary, buildPrograms } = await import('../build-typescript.js');
+buildLibrary({ types: false });
+buildPrograms();
 
 const folder = join(root, 'build-kqueue');
 const addon = join(folder, 'build/Release/sockpeek.node');

@@ -1,6 +1,7 @@
 import { cpSync, mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { needsAddon } from '../support/addon.js';
 import { root, runScript } from '../support/programs.js';
@@ -29,7 +30,7 @@ function installed(files = []) {
 }
 
 /** What `addonStatus` gives in a new process, and the files that it tried to load. `prelude` runs first. */
-async function status({ prelude = '', env = {}, ...options }) {
+async function status({ specifier = 'sockpeek', prelude = '', env = {}, ...options }) {
   const source = `
     import fs from 'node:fs';
     const tried = [];
@@ -38,7 +39,7 @@ async function status({ prelude = '', env = {}, ...options }) {
       tried.push(file.replaceAll('\\\\', '/').replace(/.*\\/sockpeek\\//, ''));
       dlopen(module, file);
     };
-    const { addonStatus } = await import('sockpeek');
+    const { addonStatus } = await import(${JSON.stringify(specifier)});
     ${prelude};
     console.log(JSON.stringify({ ...addonStatus(), tried }));`;
   const unset = { SOCKPEEK_NO_ADDON: '', SOCKPEEK_PREBUILD: '', PREBUILDS_ONLY: '' };
@@ -106,6 +107,18 @@ test.for([prebuild(), 'build/Release/sockpeek.node'])('%s is found under the per
   const model = process.allowedNodeEnvironmentFlags.has('--permission') ? '--permission' : '--experimental-permission';
   const flags = [model, `--allow-fs-read=${join(cwd, '*')}`, '--allow-addons'];
   expect((await status({ cwd, flags, env: { NODE_OPTIONS: '' } })).tried).toEqual([file]);
+});
+
+test('a bundle takes the addon beside it, and none from the folder above', async () => {
+  const { cwd, folder } = installed([prebuild()]);
+  const triedBy = async (bundle) => {
+    cpSync(join(root, 'dist/index.js'), bundle);
+    return (await status({ cwd, specifier: pathToFileURL(bundle).href })).tried;
+  };
+  // Without its manifest the package's folder is one like any other.
+  rmSync(join(folder, 'package.json'));
+  expect(await triedBy(join(folder, 'bundle.mjs'))).toEqual([prebuild()]);
+  expect(await triedBy(join(folder, 'dist/bundle.mjs'))).toEqual([]);
 });
 
 test("another project's addon is never loaded", async () => {

@@ -46,6 +46,13 @@ test('the first call works after the package has been removed', async () => {
   expect(await resultOf(runScript(source, { cwd }))).toEqual(['abc', true]);
 });
 
+test('the first call uses the classes that were imported, after the module cache has been emptied', async () => {
+  const prelude = `
+    const { cache } = process.getBuiltinModule('node:module').createRequire(process.execPath);
+    for (const file of Object.keys(cache)) delete cache[file]`;
+  expect(await resultOf(runScript(firstCallAfter(prelude)))).toEqual(['abc', true]);
+});
+
 test('the first call works when the process is out of descriptors', async (context) => {
   context.skip(process.platform === 'win32', 'Windows has no such limit to lower');
   const source = firstCallAfter(`try { for (;;) fs.openSync('/dev/null') } catch {}`);
