@@ -1,4 +1,5 @@
 export { addonStatus, type AddonStatus } from './addon/index.js';
+export * from './agent/index.js';
 export { SockpeekError, type SockpeekErrorCode, type WaitOptions } from './core/index.js';
 export * from './deliver/index.js';
 export * from './hand-off/index.js';
