@@ -1,191 +1,234 @@
-import type { OutgoingHttpHeader } from 'node:http';
+import { builtin } from '../core/builtin.js';
+import { ignore } from '../core/callbacks.js';
 import { Deadline, type WaitOptions } from '../core/deadline.js';
-import { closed } from '../core/errors.js';
-import { nextTick } from '../core/timers.js';
-import { responseHasBody } from './fields.js';
-import { Recording } from './recording.js';
+import { isBytes } from '../core/validate.js';
+import { isHttp1Response, withMethods } from '../internals/http-response.js';
+import { Backpressure } from './backpressure.js';
+import { HeldBody } from './held-body.js';
+import { HeldHead } from './held-head.js';
+import { HeldTrailers } from './held-trailers.js';
 import {
-  bytesOf,
+  allowsBody,
+  bytesOfChunk,
   callbackOf,
-  fieldsOf,
+  endsWithChunk,
   intercept,
-  lastBytesOf,
+  isClosed,
+  isImitation,
   onClose,
   pretend,
-  setFields,
-  type Field,
+  type Method,
   type OutgoingResponse,
-  type Senders,
 } from './response.js';
 
-export interface HoldPolicy {
+export interface HeldResponseOwner {
   limit: number;
-  /** Asked when the head is written: is this response one to hold? */
-  wants(status: number): boolean;
+  /** Asked once, when the head is written: is this response to be held? */
+  wants(): boolean;
   /** Gets the whole body, which it must not change, and answers with `send` or `sendOriginal`, now or later. */
-  onEnd(body: Buffer): void;
+  onEnd(body: Buffer, head: HeldHead): void;
 }
+
+const NO_BYTES = new Uint8Array(0);
 
 /**
  * Keeps back what is sent on a response, while the response looks to its writer as if it had been sent. Frameworks
  * depend on that: they read `headersSent` and `writableEnded` to decide whether to send an error page or a 404.
  */
 export class HeldResponse {
-  /** Held until the body is known, since they may describe it. */
-  trailers: Field[] = [];
-
-  /** How far the writer has got. States only move right, and from `passing` on nothing is held. */
-  #state: 'open' | 'head' | 'ended' | 'passing' = 'open';
-  #original: { body: Buffer; coding: OutgoingHttpHeader | undefined } | undefined;
-  #endCallback: (() => void) | undefined;
+  readonly trailers: HeldTrailers;
+  /**
+   * How far the writer has got. States only move right, and from `passing` on nothing is held. `ending` lasts for the
+   * writer's call of `end`, which can still be given a result or an error.
+   */
+  #state: 'open' | 'head' | 'unwanted' | 'ending' | 'ended' | 'passing' = 'open';
+  #head: HeldHead | undefined;
+  /** Only a head that `end` writes gets a `content-length` from Node, so such a head is left to the real `end`. */
+  #headIsFromEnd = false;
+  #body: HeldBody;
+  #endArgs: unknown[] = [];
+  #endResult: unknown;
   /** Calls made after `end`. Node answers them once it has seen the end too. */
   readonly #late: (() => void)[] = [];
   readonly #res: OutgoingResponse;
-  readonly #policy: HoldPolicy;
-  readonly #recording: Recording;
-  readonly #inner: Senders;
+  readonly #owner: HeldResponseOwner;
+  readonly #backpressure: Backpressure;
+  readonly #inner: Record<'writeHead' | 'flushHeaders' | 'write' | 'end', Method>;
   readonly #deadline: Deadline | undefined;
   readonly #stopListening: () => void;
 
-  constructor(res: OutgoingResponse, policy: HoldPolicy, options: WaitOptions | undefined) {
-    this.#res = res;
-    this.#policy = policy;
-    this.#recording = new Recording(policy.limit);
+  constructor(res: OutgoingResponse, owner: HeldResponseOwner, options: WaitOptions | undefined) {
+    this.#res = this.#endResult = res;
+    this.#owner = owner;
+    this.#body = new HeldBody(owner.limit);
+    this.trailers = new HeldTrailers(res, () => this.#state !== 'passing');
+    this.#backpressure = new Backpressure(res);
     const route =
-      (name: keyof Senders, hold: (args: unknown[]) => unknown) =>
-      (...args: unknown[]) => {
-        if (this.#state === 'passing') return this.#inner[name](...args);
-        if (this.#state !== 'ended' || name === 'writeHead') return hold(args);
-        this.#late.push(() => this.#inner[name](...args));
-        return name === 'end' ? res : false;
+      (name: 'writeHead' | 'flushHeaders' | 'write' | 'end', whileHeld: (args: unknown[]) => unknown): Method =>
+      (...args) => {
+        // The second test finds a head that went round these methods, as with `res.stream.respond()`.
+        if (isClosed(res) || (this.#state === 'open' && res.headersSent)) this.#giveUp();
+        return this.#state === 'passing' ? this.#inner[name](...args) : whileHeld(args);
       };
     this.#inner = intercept(res, {
       writeHead: route('writeHead', (args) => this.#writeHead(args)),
-      flushHeaders: route('flushHeaders', () => void (this.#holds(0) || this.#inner.flushHeaders())),
+      flushHeaders: route('flushHeaders', () => this.#flushHeaders()),
       write: route('write', (args) => this.#write(args)),
-      addTrailers: route('addTrailers', ([fields]) => this.#addTrailers(fields)),
       end: route('end', (args) => this.#end(args)),
     });
-    if ('setTrailer' in res) {
-      const http2 = res as { setTrailer(name: string, value: OutgoingHttpHeader): void };
-      const setTrailer = http2.setTrailer.bind(http2);
-      http2.setTrailer = (name, value) => {
-        if (this.#state === 'open' || this.#state === 'head') this.trailers.push([name, value]);
-        else setTrailer(name, value);
-      };
-    }
-    pretend(res, 'headersSent', () => this.#state === 'head' || this.#state === 'ended');
-    pretend(res, 'writableEnded', () => this.#state === 'ended');
+    pretend(res, 'headersSent', () => this.#state === 'head' || this.waiting);
+    pretend(res, 'writableEnded', () => this.waiting);
+    // An HTTP/1 server that is closing destroys each connection whose response has `finished`.
+    if (!isHttp1Response(res)) pretend(res, 'finished', () => this.waiting);
     this.#stopListening = onClose(res, () => this.#giveUp());
     this.#deadline = Deadline.start(options, () => this.#giveUp());
   }
 
   /** True from the writer's `end` until something has been sent. */
   get waiting(): boolean {
-    return this.#state === 'ended';
-  }
-
-  /** On HTTP/1, only chunks can be followed by trailers. */
-  get hasTrailers(): boolean {
-    return this.trailers.length > 0 || this.#res.hasHeader('trailer');
+    return this.#state === 'ending' || this.#state === 'ended';
   }
 
   /** Sends the head as it now stands, then `body`, and ends the response. Call it only while `waiting`. */
-  send(body: Uint8Array): void {
+  send(body: Uint8Array | string): void {
     const res = this.#res;
-    this.#guard(() => {
-      const framed = res.hasHeader('content-length') || res.hasHeader('transfer-encoding');
+    this.#finish(() => {
       // The status may have been changed since the response was found worth holding.
-      if (!responseHasBody(res.req.method, res.statusCode)) {
-        body = new Uint8Array(0);
+      if (!allowsBody(res)) {
+        body = NO_BYTES;
         for (const name of ['content-length', 'trailer']) res.removeHeader(name);
-      } else if (!framed && !this.hasTrailers) {
-        res.setHeader('Content-Length', body.length);
+      } else if (!res.hasHeader('content-length') && !res.hasHeader('transfer-encoding') && !this.trailers.expected) {
+        res.setHeader('Content-Length', Buffer.byteLength(body));
       }
-      // Not `end(body)`: HTTP/2 would pass that to the outermost `write`, whose wrappers have already seen the end.
-      this.#pass(body);
-      if (this.#endCallback === undefined) this.#inner.end();
-      else this.#inner.end(this.#endCallback);
-      for (const call of this.#late.splice(0)) call();
+      this.#stopHolding();
+      this.#head!.release(this.#inner.writeHead);
+      if (body.length > 0) this.#inner.write(body);
+      return this.#inner.end(...this.#endArgs.filter((arg) => typeof arg === 'function'));
     });
   }
 
-  /** Sends the body that was written, under the `content-encoding` that it had. Call it only while `waiting`. */
+  /** Sends the body as it was written. Call it only while `waiting`. */
   sendOriginal(): void {
-    const { body, coding } = this.#original!;
-    if (coding === undefined) this.#res.removeHeader('content-encoding');
-    else this.#res.setHeader('Content-Encoding', coding);
-    this.send(body);
+    this.#head!.allowEdits();
+    this.#head!.restoreFraming();
+    if (allowsBody(this.#res)) this.#finish(() => this.#passWithEnd(this.#endArgs));
+    else this.send(NO_BYTES);
   }
 
   #writeHead(args: unknown[]): unknown {
-    const res = this.#res;
-    const [status, second, third] = args;
-    if (this.#state !== 'open') {
-      // Middleware that looks at Node's own record of the head asks for the implicit one before each write.
-      if (args.length === 1 && status === res.statusCode) return res;
-      throw closed('The head of the response has already been written');
-    }
-    const message = typeof second === 'string' ? [second] : [];
-    setFields(res, fieldsOf(typeof second === 'string' ? third : (third ?? second)));
-    if (!this.#policy.wants(Number(status))) {
-      this.#pass();
-      return this.#inner.writeHead(status, ...message);
-    }
-    res.statusCode = Number(status);
-    if (typeof second === 'string') res.statusMessage = second;
-    this.#state = 'head';
-    return res;
-  }
-
-  /** On HTTP/1 each call replaces the one before, and on HTTP/2 it adds to it. */
-  #addTrailers(fields: unknown): void {
-    if (this.#res.req.httpVersionMajor < 2) this.trailers = [];
-    this.trailers.push(...fieldsOf(fields));
-  }
-
-  #write(args: unknown[]): unknown {
-    const bytes = bytesOf(args[0], args[1]);
-    if (!this.#holds(bytes.length)) return this.#inner.write(...args);
-    this.#recording.add(bytes);
-    // A writer may wait for this before it goes on, so it cannot wait for the real write.
-    const callback = callbackOf(args);
-    if (callback !== undefined) nextTick(callback);
-    return true;
-  }
-
-  #end(args: unknown[]): unknown {
-    const bytes = lastBytesOf(args);
-    if (!this.#holds(bytes.length)) return this.#inner.end(...args);
-    this.#recording.add(bytes);
-    this.#state = 'ended';
-    this.#endCallback = callbackOf(args);
-    this.#original = { body: this.#recording.take(), coding: this.#res.getHeader('content-encoding') };
-    this.#policy.onEnd(this.#original.body);
+    if (this.#head !== undefined) return this.#head.refuseAnother(args);
+    const head = new HeldHead(this.#res, args);
+    const wanted = this.#owner.wants();
+    this.#head = head;
+    if (this.#state !== 'open') return head.release(this.#inner.writeHead);
+    this.#state = wanted ? 'head' : 'unwanted';
+    if (wanted) head.freeze();
+    else if (!this.#headIsFromEnd) this.#pass();
     return this.#res;
   }
 
-  /** Tells whether `size` more bytes are to be held. If not, all that came before them has been passed on. */
-  #holds(size: number): boolean {
-    const res = this.#res;
-    if (size > this.#recording.room || (this.#state === 'open' && !this.#policy.wants(res.statusCode))) this.#pass();
-    // Through the outermost wrapper, as Node does it, so that hooks on the head run when they always do.
-    else if (this.#state === 'open') res.writeHead(res.statusCode);
-    return this.#state !== 'passing';
+  #flushHeaders(): void {
+    if (this.waiting) return;
+    if (this.#accepts(NO_BYTES, false)) return this.#body.flushHeaders();
+    this.#pass();
+    this.#inner.flushHeaders();
   }
 
-  /** Stops holding, and passes on the head if it was written, then `body`. */
-  #pass(body: Uint8Array = this.#recording.take()): void {
-    const hasHead = this.#state !== 'open';
+  #write(args: unknown[]): unknown {
+    if (this.waiting) return this.#afterEnd(this.#inner.write, args, false);
+    const bytes = this.#bytesOf(args);
+    if (bytes === undefined || !this.#accepts(bytes, false)) {
+      this.#pass();
+      return this.#inner.write(...args);
+    }
+    this.#body.write(args, bytes);
+    return this.#backpressure.write(bytes.length, callbackOf(args));
+  }
+
+  #end(args: unknown[]): unknown {
+    if (this.waiting) return this.#afterEnd(this.#inner.end, args, this.#res);
+    const bytes = endsWithChunk(this.#res, args) ? this.#bytesOf(args) : NO_BYTES;
+    if (bytes === undefined || !this.#accepts(bytes, true)) return this.#passWithEnd(args);
+    this.#endArgs = this.#body.end(args, bytes);
+    this.#state = 'ending';
+    this.#owner.onEnd(this.#body.bytes, this.#head!);
+    if (this.waiting) this.#state = 'ended';
+    return this.#endResult;
+  }
+
+  #afterEnd(method: Method, args: unknown[], result: unknown): unknown {
+    // HTTP/1 checks the chunk before it notices the end.
+    if (method === this.#inner.write && isHttp1Response(this.#res)) this.#bytesOf(args.slice(0, 1));
+    this.#late.push(() => method(...args));
+    return result;
+  }
+
+  /** Throws what Node throws at a bad chunk, and at the same point. An imitation is left to judge it by itself. */
+  #bytesOf(args: unknown[]): Uint8Array | undefined {
+    const res = this.#res;
+    const [chunk, given] = args;
+    const encoding = (typeof given === 'string' && given) || 'utf8';
+    if (isBytes(chunk) || (typeof chunk === 'string' && Buffer.isEncoding(encoding))) return bytesOfChunk(args);
+    if (isImitation(res)) return undefined;
+    // HTTP/1 checks the type before it writes the head. Every other check comes after the head.
+    if (isHttp1Response(res) && typeof chunk !== 'string') new (builtin('node:http').OutgoingMessage)().write(chunk);
+    if (this.#state === 'open') res.writeHead(res.statusCode);
+    new (builtin('node:stream').Writable)({ write: ignore }).write(chunk, encoding as BufferEncoding);
+    return bytesOfChunk(args);
+  }
+
+  /** Writes the head if nothing has, and tells whether `bytes` are to be held. */
+  #accepts({ length }: Uint8Array, isLast: boolean): boolean {
+    const res = this.#res;
+    if (breaksStrictLength(res, this.#body.length + length, isLast)) return false;
+    if (this.#state === 'open') {
+      this.#headIsFromEnd = isLast;
+      try {
+        // Through the outermost wrapper, as Node does it, so that hooks on the head run when they always do.
+        res.writeHead(res.statusCode);
+      } finally {
+        this.#headIsFromEnd &&= this.#head !== undefined;
+      }
+    }
+    return this.#state === 'head' && this.#body.fits(length);
+  }
+
+  /** Gives the body, which is then no longer kept alive by the response. */
+  #stopHolding(): HeldBody {
+    const body = this.#body;
+    this.#body = new HeldBody(0);
     this.#state = 'passing';
-    this.#original = undefined;
     this.#deadline?.clear();
     this.#stopListening();
-    if (hasHead) this.#inner.writeHead(this.#res.statusCode);
-    if (body.length > 0) this.#inner.write(body);
-    if (this.trailers.length === 0) return;
-    // HTTP/2 takes only an object, and only a list keeps HTTP/1's repeated names.
-    this.#inner.addTrailers(this.#res.req.httpVersionMajor === 2 ? Object.fromEntries(this.trailers) : this.trailers);
+    return body;
+  }
+
+  /** Stops holding, and repeats the calls that were held. */
+  #pass(): void {
+    if (this.#state === 'passing') return;
+    const body = this.#stopHolding();
+    if (!this.#headIsFromEnd) this.#head?.release(this.#inner.writeHead);
+    if (!body.replay(this.#inner)) this.#backpressure.leaveDrainToResponse();
+    this.trailers.release();
+  }
+
+  #passWithEnd(args: unknown[]): unknown {
+    this.#pass();
+    const { writeHead, write, end } = this.#inner;
+    if (this.#head === undefined) return end(...args);
+    // Node's `end` calls these two on the response, and the wrappers in front of this one have had their turn.
+    const realEnd = () => withMethods(this.#res, { writeHead, write }, () => end(...args));
+    return this.#headIsFromEnd ? this.#head.release(realEnd) : realEnd();
+  }
+
+  #finish(send: () => unknown): void {
+    const work = () => {
+      this.#endResult = send();
+      this.#endArgs = [];
+      for (const call of this.#late.splice(0)) call();
+    };
+    if (this.#state === 'ending') work();
+    else this.#guard(work);
   }
 
   #giveUp(): void {
@@ -193,7 +236,7 @@ export class HeldResponse {
     else this.#guard(() => this.#pass());
   }
 
-  /** Node may refuse what was held, such as a bad status message, when its writer is no longer there to catch that. */
+  /** What lies beneath may refuse what was held when its writer is no longer there to catch that. */
   #guard(work: () => void): void {
     try {
       work();
@@ -201,4 +244,11 @@ export class HeldResponse {
       this.#res.destroy(error as Error);
     }
   }
+}
+
+/** Node throws then, so such a response is left to it. */
+function breaksStrictLength(res: OutgoingResponse, length: number, isLast: boolean): boolean {
+  if (!isHttp1Response(res) || !res.strictContentLength || !res.hasHeader('content-length')) return false;
+  const declared = Number(res.getHeader('content-length'));
+  return isLast ? length !== declared : length > declared;
 }

@@ -1,10 +1,9 @@
 import { allocate } from '../core/bytes.js';
-import { overLimit } from '../core/errors.js';
-import { nextTick } from '../core/timers.js';
+import { deferCall, startDeferredCall } from '../peek/deferred-call.js';
 import { PeekSession } from '../peek/session.js';
 import { wasDumped } from '../internals/http-message.js';
 import { copyBuffered, stateOf } from '../internals/stream.js';
-import { bodyLimit, type BodyOptions } from './limit.js';
+import { bodyLimit, type BodyOptions } from './arguments.js';
 import { checkMessage, checkUnconsumed, declaredLength, type IncomingBody } from './message.js';
 import { whenBuffered, type BodyPlan } from './whole-body.js';
 
@@ -22,14 +21,13 @@ export function peekBody(req: IncomingBody, options?: BodyOptions): Promise<Buff
     checkMessage(req);
     const limit = bodyLimit(options);
     checkUnconsumed(req);
-    const declared = declaredLength(req);
-    if (declared > limit) throw overLimit('The body', limit);
     const take = (length: number) => {
       const body = allocate(length);
       copyBuffered(stateOf(req), body, 0, length);
       return body;
     };
-    const plan = { limit, declared, take };
+    const plan = { limit, take };
+    startDeferredCall(req);
     const mayHurry = isAboutToArrive(req) && PeekSession.existing(req) === undefined;
     return mayHurry ? afterParser(req, plan, options) : whenBuffered(req, plan, options);
   } catch (error) {
@@ -45,13 +43,15 @@ function isAboutToArrive(message: IncomingBody): boolean {
 
 /**
  * A small body comes in the same packet as its head, but the parser calls the handler before it goes on to the body.
- * Waiting one tick for it costs far less than holding the stream, and a reader that starts now needs a later tick.
+ * Waiting one tick for it costs far less than a peek session, and a reader that starts now needs a later tick.
  */
 function afterParser(message: IncomingBody, plan: BodyPlan<Buffer>, options: BodyOptions | undefined): Promise<Buffer> {
+  const declared = declaredLength(message);
+  if (declared > plan.limit) return whenBuffered(message, plan, options);
   return new Promise((resolve) => {
-    nextTick(() => {
+    deferCall(message, () => {
       const { length, ended, decoder } = stateOf(message);
-      const isWhole = length === plan.declared || (ended && length === 0 && !wasDumped(message));
+      const isWhole = length === declared || (ended && length === 0 && !wasDumped(message));
       const isIntact = !decoder && !message.readableDidRead;
       resolve(isWhole && isIntact ? plan.take(length) : whenBuffered(message, plan, options));
     });

@@ -4,12 +4,10 @@ import { copyOf } from '../core/bytes.js';
 import { closed, invalidType } from '../core/errors.js';
 import { stateOf, takeBuffered } from '../internals/stream.js';
 import { unread } from '../peek/unread.js';
-import { checkBytes } from '../core/validate.js';
 import { digestsFor } from './digests.js';
 import { DIGESTS, VALIDATORS } from './fields.js';
-import { bodyLimit, type BodyOptions } from './limit.js';
-import { checkMessage, checkUnconsumed, declaredLength, isResponse, type IncomingBody } from './message.js';
-import { bytesOf } from './response.js';
+import { bodyBytes, bodyLimit, type BodyOptions } from './arguments.js';
+import { checkMessage, checkUnconsumed, isResponse, type IncomingBody } from './message.js';
 import { whenBuffered } from './whole-body.js';
 
 export interface ReplaceBodyOptions extends BodyOptions {
@@ -36,8 +34,7 @@ export async function replaceBody(
   options?: ReplaceBodyOptions,
 ): Promise<void> {
   checkMessage(req);
-  const given = bytesOf(bytes, 'utf8', 'bytes');
-  checkBytes('bytes', given);
+  const given = bodyBytes('bytes', bytes);
   const limit = bodyLimit(options);
   const coding = options?.contentEncoding;
   if (coding !== undefined) {
@@ -54,7 +51,7 @@ export async function replaceBody(
     replaceBytes(req, body);
     return true;
   };
-  await whenBuffered(req, { limit, declared: declaredLength(req), replaces: true, take }, options);
+  await whenBuffered(req, { limit, replaces: true, take }, options);
 }
 
 function checkOpen(message: IncomingBody): void {

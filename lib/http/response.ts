@@ -1,105 +1,103 @@
-import type { OutgoingHttpHeader, ServerResponse } from 'node:http';
+// What the tap and the rewrite need of a response. Test tools and adapters make responses of their own, which may lack
+// `req`, a socket and some methods, and keep in plain fields what Node has getters for.
+import type { ServerResponse } from 'node:http';
 import type { Http2ServerResponse } from 'node:http2';
+import { hasMethods } from '../core/callbacks.js';
 import { invalidType } from '../core/errors.js';
 import { isBytes } from '../core/validate.js';
+import { isHttp1Response, isHttp2Response } from '../internals/http-response.js';
+import { responseHasBody } from './fields.js';
 
 /** A server's response, from `node:http`, `node:https` or the compatibility API of `node:http2`. */
 export type OutgoingResponse = ServerResponse | Http2ServerResponse;
 
-/** The methods that send. Their overloads are too many to wrap one by one, so arguments are passed on as they came. */
-export type Senders = Record<
-  'writeHead' | 'flushHeaders' | 'write' | 'addTrailers' | 'end',
-  (...args: unknown[]) => unknown
->;
+/** The overloads of a response's methods are too many to wrap one by one, so arguments are passed on as they came. */
+export type Method = (...args: unknown[]) => unknown;
 
-/** Goes by shape, because test tools and adapters make responses of their own. */
 export function checkResponse(res: unknown): asserts res is OutgoingResponse {
-  const { writeHead, write, end, once, req } = (res ?? {}) as Record<string, unknown>;
-  if (!req || [writeHead, write, end, once].some((method) => typeof method !== 'function')) {
+  if (!hasMethods<ServerResponse>(res, 'writeHead', 'write', 'end', 'on', 'removeListener')) {
     throw invalidType('res', 'an instance of ServerResponse or Http2ServerResponse', res);
   }
 }
 
+/** True for a response that only imitates Node's. */
+export function isImitation(res: OutgoingResponse): boolean {
+  return !isHttp1Response(res) && !isHttp2Response(res);
+}
+
+/** Whether a head that is written now allows a body. A pushed HTTP/2 response has no request. */
+export function allowsBody(res: OutgoingResponse): boolean {
+  return responseHasBody((res as Partial<OutgoingResponse>).req?.method, Number(res.statusCode));
+}
+
 /**
- * Puts `methods` in front of the response's own, and gives those back, bound. They are never taken off again, because
- * other middleware may have wrapped them since.
+ * Puts `methods` in front of those that the response has, and gives those back, bound. They are never taken off again,
+ * because other middleware may have wrapped them since.
  */
-export function intercept<Name extends keyof Senders>(
+export function intercept<Name extends string>(
   res: OutgoingResponse,
-  methods: Pick<Senders, Name>,
-): Pick<Senders, Name> {
-  const target = res as unknown as Senders;
-  const inner = { ...methods };
+  methods: Record<Name, Method>,
+): Record<Name, Method> {
+  const target = res as unknown as Record<Name, Method | undefined>;
+  const inner = {} as Record<Name, Method>;
   for (const name of Object.keys(methods) as Name[]) {
+    if (target[name] === undefined) continue;
     inner[name] = target[name].bind(res);
     target[name] = methods[name];
   }
   return inner;
 }
 
-/** Makes a getter of the response say true while `condition` holds. */
-export function pretend(res: OutgoingResponse, name: 'headersSent' | 'writableEnded', condition: () => boolean): void {
-  const own = Object.getOwnPropertyDescriptor(res, name);
-  const inner = own === undefined ? (Object.getPrototypeOf(res) as object) : Object.defineProperty({}, name, own);
-  Object.defineProperty(res, name, {
+/** Makes a boolean property say true while `condition` holds. A target without the property stays without it. */
+export function pretend(target: object, name: string, condition: () => boolean): void {
+  if (!(name in target)) return;
+  const own = Object.getOwnPropertyDescriptor(target, name);
+  const inner = own === undefined ? (Object.getPrototypeOf(target) as object) : Object.defineProperty({}, name, own);
+  Object.defineProperty(target, name, {
     configurable: true,
-    get: (): unknown => condition() || Reflect.get(inner, name, res),
+    get: (): unknown => condition() || Reflect.get(inner, name, target),
+    set: (value) => void Reflect.set(inner, name, value, own?.writable ? inner : target),
   });
 }
 
 /** True once the client has gone or the response was destroyed. */
 export function isClosed(res: OutgoingResponse): boolean {
-  return 'stream' in res && res.req.httpVersionMajor === 2 ? res.stream.destroyed : res.destroyed;
+  if (isHttp2Response(res)) return res.stream.destroyed || res.stream.closed;
+  return res.destroyed || res.socket?.destroyed === true;
 }
 
 /** Calls `listener` when the response closes. Gives the function that stops listening. */
 export function onClose(res: OutgoingResponse, listener: () => void): () => void {
-  const { req } = res;
   // A pipelined response that is waiting for its turn has no socket, and only its request hears that one closed.
+  const req = isHttp1Response(res) && res.socket === null ? res.req : undefined;
   const onRequestClose = () => {
-    if (req.socket.destroyed) listener();
+    if (req?.socket?.destroyed) listener();
   };
-  if (res.socket === null) req.on('close', onRequestClose);
+  req?.on?.('close', onRequestClose);
   res.on('close', listener);
   return () => {
-    req.off('close', onRequestClose);
-    res.off('close', listener);
+    req?.removeListener?.('close', onRequestClose);
+    res.removeListener('close', listener);
   };
 }
 
-/** The bytes that `write(chunk, encoding)` sends. They may be a view of `chunk` or of Node's shared slab. */
-export function bytesOf(chunk: unknown, encoding?: unknown, name = 'chunk'): Uint8Array {
+/**
+ * The bytes that `write(chunk, encoding)` sends, or `undefined` for a chunk that is neither text nor bytes. They may be a
+ * view of `chunk` or of Node's shared slab.
+ */
+export function bytesOfChunk([chunk, encoding]: unknown[]): Uint8Array | undefined {
   if (isBytes(chunk)) return chunk;
-  if (typeof chunk !== 'string') throw invalidType(name, 'of type string or an instance of Uint8Array', chunk);
+  if (ArrayBuffer.isView(chunk)) return new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.byteLength);
+  if (typeof chunk !== 'string') return undefined;
   return Buffer.from(chunk, typeof encoding === 'string' ? (encoding as BufferEncoding) : 'utf8');
 }
 
-/** The bytes that `end(...args)` sends. */
-export function lastBytesOf([chunk, encoding]: unknown[]): Uint8Array {
-  return bytesOf(!chunk || typeof chunk === 'function' ? '' : chunk, encoding);
+/** Whether `end(...args)` writes a chunk. HTTP/1 skips any that is falsy. */
+export function endsWithChunk(res: OutgoingResponse, [chunk]: unknown[]): boolean {
+  if (typeof chunk === 'function') return false;
+  return isHttp2Response(res) ? chunk !== null && chunk !== undefined : Boolean(chunk);
 }
 
-export function callbackOf(args: unknown[]): (() => void) | undefined {
-  return args.find((arg): arg is () => void => typeof arg === 'function');
-}
-
-export type Field = [name: string, value: OutgoingHttpHeader];
-
-/** Headers or trailers in any form that Node takes: an object, a list of pairs, or names and values in turn. */
-export function fieldsOf(fields: unknown): Field[] {
-  if (!Array.isArray(fields)) return Object.entries(fields ?? {}) as Field[];
-  if (Array.isArray(fields[0])) return fields as Field[];
-  return fields.flatMap((name: unknown, i) => (i % 2 === 0 ? [[name, fields[i + 1]] as Field] : []));
-}
-
-/** Does to the headers what `writeHead` does: these replace earlier ones of the same name, and may repeat. */
-export function setFields(res: OutgoingResponse, fields: Field[]): void {
-  const seen = new Set<string>();
-  for (const [name, value] of fields) {
-    const key = String(name).toLowerCase();
-    if (seen.has(key)) res.appendHeader(name, value as string);
-    // `appendHeader` adds to the very array that was set, which the caller may use for every response.
-    else res.setHeader(name, Array.isArray(value) ? [...value] : value);
-    seen.add(key);
-  }
+export function callbackOf(args: unknown[]): Method | undefined {
+  return args.find((arg): arg is Method => typeof arg === 'function');
 }

@@ -1,17 +1,18 @@
 import { Deadline } from '../core/deadline.js';
 import { closed } from '../core/errors.js';
-import { responseHasBody } from './fields.js';
-import { bodyLimit, type BodyOptions } from './limit.js';
+import { bodyLimit, type BodyOptions } from './arguments.js';
 import { Recording } from './recording.js';
 import {
-  bytesOf,
+  allowsBody,
+  bytesOfChunk,
   checkResponse,
+  endsWithChunk,
   intercept,
   isClosed,
-  lastBytesOf,
+  isImitation,
   onClose,
+  type Method,
   type OutgoingResponse,
-  type Senders,
 } from './response.js';
 
 /** What `tapResponse` saw. */
@@ -28,6 +29,9 @@ export interface TappedResponse {
  *
  * Nothing a client does rejects it. It rejects with `ERR_SOCKPEEK_CLOSED` if `end()` was called before, and on its own
  * timeout or abort, which stop the copying and leave the response alone.
+ *
+ * @example
+ * void tapResponse(res).then(({ body }) => console.log(res.statusCode, body.toString()));
  */
 export function tapResponse(res: OutgoingResponse, options?: BodyOptions): Promise<TappedResponse> {
   return new Promise((resolve, reject) => {
@@ -38,6 +42,8 @@ export function tapResponse(res: OutgoingResponse, options?: BodyOptions): Promi
 
     let active = true;
     let truncated = false;
+    // Fixed by the head: Node ignores a status that is set later.
+    let hasBody = res.headersSent ? allowsBody(res) : undefined;
     // HTTP/2's `end` sends its chunk through `write`.
     let insideEnd = false;
 
@@ -47,28 +53,41 @@ export function tapResponse(res: OutgoingResponse, options?: BodyOptions): Promi
       stopListening();
       return recording.take();
     };
-    const record = (bytes: () => Uint8Array) => {
-      if (!active || truncated || !responseHasBody(res.req.method, res.statusCode)) return;
-      truncated = isClosed(res) || !recording.add(bytes());
+    const record = (args: unknown[] | undefined, wasClosed: boolean) => {
+      if (!active || truncated || !(hasBody ??= allowsBody(res))) return;
+      const bytes = args === undefined ? new Uint8Array(0) : writtenBytes(args);
+      truncated = wasClosed || bytes === undefined || !recording.add(bytes);
     };
 
-    const stopListening = onClose(res, () => resolve({ body: stop(), truncated: true }));
+    const stopListening = onClose(res, () => {
+      if (!insideEnd) resolve({ body: stop(), truncated: hasBody !== false });
+    });
     const deadline = Deadline.start(options, (error) => {
       stop();
       reject(error);
     });
-    // Each records after the real call, so that a chunk which Node refuses is left out.
-    const inner: Pick<Senders, 'write' | 'end'> = intercept(res, {
+    // Each records after the real call, so that a chunk which Node refuses is left out. Whether the response had closed
+    // is asked before it, because a test tool's response closes itself inside `end`.
+    const inner: Record<'writeHead' | 'write' | 'end', Method> = intercept(res, {
+      writeHead(...args) {
+        const result = inner.writeHead(...args);
+        hasBody ??= allowsBody(res);
+        return result;
+      },
       write(...args) {
+        const wasClosed = isClosed(res);
         const result = inner.write(...args);
-        if (!insideEnd) record(() => bytesOf(args[0], args[1]));
+        if (!insideEnd) record(args, wasClosed);
         return result;
       },
       end(...args) {
+        const wasClosed = isClosed(res);
+        // An imitation can have a method such as `send` that keeps the body without writing it.
+        if (hasBody === undefined && res.headersSent && isImitation(res)) truncated = allowsBody(res);
         insideEnd = true;
         try {
           const result = inner.end(...args);
-          record(() => lastBytesOf(args));
+          record(endsWithChunk(res, args) ? args : undefined, wasClosed);
           resolve({ body: stop(), truncated });
           return result;
         } finally {
@@ -77,4 +96,13 @@ export function tapResponse(res: OutgoingResponse, options?: BodyOptions): Promi
       },
     });
   });
+}
+
+/** Never throws, because the response may have accepted what Node's `Buffer` does not. */
+function writtenBytes(args: unknown[]): Uint8Array | undefined {
+  try {
+    return bytesOfChunk(args);
+  } catch {
+    return undefined;
+  }
 }

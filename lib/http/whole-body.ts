@@ -1,10 +1,11 @@
 import type { Readable } from 'node:stream';
 import type { WaitOptions } from '../core/deadline.js';
 import { overLimit, SockpeekError } from '../core/errors.js';
+import { startDeferredCall } from '../peek/deferred-call.js';
 import { PeekSession } from '../peek/session.js';
 import { http2StreamOf, inviteBody } from '../internals/http-message.js';
 import { Request } from '../peek/request.js';
-import { checkUnconsumed, type IncomingBody } from './message.js';
+import { checkUnconsumed, declaredLength, type IncomingBody } from './message.js';
 
 function cutShort(options?: { cause: unknown }): SockpeekError {
   return new SockpeekError('ERR_SOCKPEEK_UNEXPECTED_EOF', 'The peer left before the end of the body', options);
@@ -19,8 +20,6 @@ function meansPeerLeft(message: IncomingBody, error: unknown): boolean {
 
 export interface BodyPlan<Result> {
   limit: number;
-  /** The length at which the buffer holds the whole body, or `NaN` if only its end can tell. */
-  declared: number;
   /** `take` changes the buffer. It has its turn alone, and is also called past the limit. */
   replaces?: boolean;
   /** Gets the length of the buffered body, before any reader has had a turn. It must not give `undefined`. */
@@ -32,7 +31,8 @@ class BodyRequest<Result> extends Request<Result> {
   readonly #plan: BodyPlan<Result>;
 
   constructor(plan: BodyPlan<Result>) {
-    super(plan.limit + 1);
+    // It needs no bytes at first, so that it sees the headers as soon as the calls before it are done with them.
+    super(0);
     this.#plan = plan;
   }
 
@@ -40,13 +40,16 @@ class BodyRequest<Result> extends Request<Result> {
     return this.#plan.replaces === true;
   }
 
-  attempt(source: Readable, _transport: unknown, arrived: number): Result {
+  attempt(source: Readable, _handle: unknown, arrived: number, ended: boolean): Result | undefined {
     const message = source as IncomingBody;
     const plan = this.#plan;
-    if (arrived > plan.limit && !plan.replaces) throw overLimit('The body', plan.limit);
+    const declared = declaredLength(message);
+    if (!plan.replaces && (arrived > plan.limit || declared > plan.limit)) throw overLimit('The body', plan.limit);
+    this.need = plan.limit + 1;
+    if (arrived < this.need && !ended) return undefined;
     // Node 20 ends an HTTP/2 request cleanly when its stream is reset.
     const stream = http2StreamOf(message);
-    if (stream && (message.aborted || stream.rstCode) && arrived !== plan.declared) throw cutShort();
+    if (stream && (message.aborted || stream.rstCode) && arrived !== declared) throw cutShort();
     checkUnconsumed(message);
     return plan.take(arrived);
   }
@@ -61,21 +64,13 @@ export async function whenBuffered<Result>(
   plan: BodyPlan<Result>,
   options: WaitOptions | undefined,
 ): Promise<Result> {
+  startDeferredCall(message);
   const request = new BodyRequest(plan);
   const result = PeekSession.of(message).add(request, options && { timeout: options.timeout, signal: options.signal });
-  const stream = request.settled ? undefined : http2StreamOf(message);
-  // Pausing an HTTP/2 request also pauses the stream behind it, and asking for more does not always undo that.
-  const keepComing = stream && (() => void stream.resume());
   try {
     if (!request.settled) inviteBody(message);
-    if (keepComing) {
-      keepComing();
-      message.on('pause', keepComing);
-    }
     return await result;
   } catch (error) {
     throw meansPeerLeft(message, error) ? cutShort({ cause: error }) : error;
-  } finally {
-    if (keepComing) message.off('pause', keepComing);
   }
 }

@@ -2,7 +2,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest, ServerHttp2Stream } from 'node:http2';
 import type { Readable } from 'node:stream';
-import { setImmediate } from '../core/timers.js';
+import { nextTick, setImmediate } from '../core/timers.js';
+import { stateOf } from './stream.js';
 
 type Message = IncomingMessage | Http2ServerRequest;
 
@@ -12,6 +13,7 @@ interface Http1Message extends IncomingMessage {
   /** The parser throws the body away. */
   _dumped?: boolean;
   _dump?: (this: Http1Message) => void;
+  _readableState: { resumeScheduled: boolean };
 }
 
 interface Http1Response extends ServerResponse {
@@ -43,6 +45,22 @@ export function inviteBody(message: Message): void {
   if (res?.req === message && res._expect_continue && !res._sent100 && !res.headersSent) res.writeContinue();
 }
 
+const keptComing = new WeakSet<ServerHttp2Stream>();
+
+/**
+ * Pausing an HTTP/2 request also pauses the stream behind it, and asking for more does not always undo that. This resumes
+ * that stream whenever a peek has asked for bytes that have not come.
+ */
+export function keepBodyComing(message: Readable, isPeeking: (stream: Readable) => boolean): void {
+  const stream = http2StreamOf(message as Message);
+  if (stream === undefined) return;
+  const check = () => nextTick(() => void (stateOf(message).reading && isPeeking(message) && stream.resume()));
+  check();
+  if (keptComing.has(stream)) return;
+  keptComing.add(stream);
+  stream.on('pause', check);
+}
+
 /** True for a request that a server received, also as a bare HTTP/2 stream. A client's response has no method. */
 export function isRequest(stream: Readable): stream is Message | ServerHttp2Stream {
   const { method, rawHeaders, respondWithFD } = stream as Partial<IncomingMessage & ServerHttp2Stream>;
@@ -50,38 +68,48 @@ export function isRequest(stream: Readable): stream is Message | ServerHttp2Stre
 }
 
 /**
- * Calls `onAnswered` when the response has gone, in place of Node's own draining of an unread request. It is given the
- * function that drains. Node judges "unread" by whether `_read` was called, and that misleads both ways: a peek calls it,
- * and the reader of a body that is already buffered does not.
+ * Calls `onAnswered` when the response has gone, in place of Node's own draining of an unread request. It is given a
+ * function that drains the request if Node would have. Node judges "unread" by whether `_read` was called, and that
+ * misleads both ways: a peek calls it, and the reader of a body that is already buffered does not.
  */
 export function takeOverDraining(message: Message | ServerHttp2Stream, onAnswered: (drain: () => void) => void): void {
+  // HTTP/2 leaves a stream that was paused alone.
+  const resume = () => void (message.readableFlowing === null && message.resume());
   if ('respondWithFD' in message) {
-    // Node leaves a stream that was paused alone.
-    const drain = () => void (message.readableFlowing === null && message.resume());
     const final = message._final.bind(message);
     // Not a 'finish' listener, because a peek leaves none on its source.
     message._final = (callback) => {
       final(callback);
-      setImmediate(onAnswered, drain);
+      setImmediate(onAnswered, resume);
     };
     return;
   }
   const stream = http2StreamOf(message);
-  if (stream !== undefined) {
-    const answered = () => onAnswered(() => void message.resume());
-    // The sending side of a HEAD request is finished from the start.
-    if (message.method !== 'HEAD') stream.once('finish', answered);
-    stream.once('close', answered);
-    return;
-  }
-  const request = message as Http1Message;
-  // eslint-disable-next-line @typescript-eslint/unbound-method -- both are called on `request`
-  const { _dump, _read } = request;
+  if (stream === undefined) return takeOverDump(message as Http1Message, onAnswered);
+  const answered = () => onAnswered(resume);
+  // The sending side of a HEAD request is finished from the start.
+  if (message.method !== 'HEAD') stream.once('finish', answered);
+  stream.once('close', answered);
+}
+
+/** HTTP/1 drains even a paused request, and removes its `'data'` listeners, unless it has flowed at some time. */
+function takeOverDump(request: Http1Message, onAnswered: (drain: () => void) => void): void {
+  // eslint-disable-next-line @typescript-eslint/unbound-method -- all are called on `request`
+  const { _dump, _read, resume } = request;
   if (_dump === undefined) return;
+  let hasFlowed = request._consuming || request.readableFlowing === true || request._readableState.resumeScheduled;
+  const dump = () => {
+    const hasReader = request.listenerCount('readable') > 0 || (hasFlowed && request.listenerCount('data') > 0);
+    if (!hasReader) _dump.call(request);
+  };
   request._consuming = false;
-  request._dump = () => onAnswered(() => _dump.call(request));
+  request._dump = () => onAnswered(dump);
   request._read = function (this: Readable, size) {
     _read.call(this, size);
     request._consuming = false;
+  };
+  request.resume = () => {
+    hasFlowed = true;
+    return resume.call(request);
   };
 }

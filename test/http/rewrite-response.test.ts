@@ -6,10 +6,10 @@ import zlib from 'node:zlib';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { rewriteResponse, tapResponse } from '../../lib/index.js';
 import { readToEnd, turns, write } from '../support/sockets.js';
-import { exchange, protocols, serve, whole } from './support.js';
+import { arrive, exchange, protocols, serve, whole } from './support.js';
 
 const bracket = (body) => `[${body}]`;
-const later = (rewrite) => (body) => turns(1).then(() => rewrite(body));
+const later = (rewrite) => (body, res) => turns(1).then(() => rewrite(body, res));
 
 const validators = {
   etag: '"1"',
@@ -136,7 +136,8 @@ describe.each(protocols)('rewriteResponse on %s', (protocol) => {
       expect(res.headersSent).toBe(false);
       res.flushHeaders();
       expect([res.headersSent, res.writableEnded]).toEqual([true, false]);
-      expect(() => res.writeHead(500)).toThrow(expect.objectContaining({ code: 'ERR_SOCKPEEK_CLOSED' }));
+      const code = protocol === 'HTTP/1' ? 'ERR_HTTP_HEADERS_SENT' : 'ERR_HTTP2_HEADERS_SENT';
+      expect(() => res.writeHead(500)).toThrow(expect.objectContaining({ code }));
       expect(() => res.write(42)).toThrow(expect.objectContaining({ code: 'ERR_INVALID_ARG_TYPE' }));
       res.end('a');
       expect([res.headersSent, res.writableEnded]).toEqual([true, true]);
@@ -167,6 +168,94 @@ describe.each(protocols)('rewriteResponse on %s', (protocol) => {
     };
     const got = await rewritten(rewrite, (res) => res.writeHead(200, validators).end('old'));
     expect(got).toMatchObject({ status: 203, text: 'new', headers: { etag: '"2"' } });
+  });
+
+  test('keeps what an async function sets after it has waited, and gives a new status its own message', async () => {
+    const rewrite = later((_, res) => {
+      res.statusCode = 203;
+      res.appendHeader('x-a', '2');
+      return 'new';
+    });
+    const got = await rewritten(rewrite, (res) => res.writeHead(200, { 'x-a': '1' }).end('old'));
+    expect(got).toMatchObject({ status: 203, text: 'new', headers: { 'x-a': '1, 2' } });
+    if (protocol === 'HTTP/1') expect(got.statusMessage).toBe('Non-Authoritative Information');
+  });
+
+  test.each([
+    ['a plain function', bracket],
+    ['an async function', later(bracket)],
+  ])('ignores a late status and refuses a late header, with %s', async (_, rewrite) => {
+    const got = await rewritten(rewrite, (res) => {
+      for (const send of ['write', 'end']) {
+        res[send]('a');
+        res.statusCode = 204;
+        expect(() => res.setHeader('x-late', '1')).toThrow(/after they are sent|already been initiated/);
+      }
+    });
+    expect([got.status, got.text, got.headers['x-late']]).toEqual([200, '[aa]', undefined]);
+  });
+
+  test('sends an unchanged body under its own length, whatever was set while the function ran', async () => {
+    const rewrite = later((_, res) => void res.setHeader('content-length', 1));
+    expect((await rewritten(rewrite, (res) => res.end('abc'))).text).toBe('abc');
+  });
+
+  test('sends no trailer of the original when the function fails', async () => {
+    catchWarnings();
+    const got = await rewritten(
+      () => Promise.reject(new Error('failed')),
+      (res) => (res.write('a'), res.addTrailers({ 'x-secret': '1' }), res.end()),
+    );
+    expect([got.status, got.trailers['x-secret']]).toEqual([500, undefined]);
+  });
+
+  test('sends a head that was flushed when the timeout passes', async () => {
+    const { res, response } = await exchange(protocol);
+    rewriteResponse(res, bracket, { timeout: 1 });
+    res.flushHeaders();
+    expect((await response).status).toBe(200);
+  });
+
+  describe('with when', () => {
+    const isHtml = (res) => res.getHeader('content-type') === 'text/html';
+    const heads = {
+      writeHead: (res, type) => res.writeHead(201, { 'content-type': type }),
+      setHeader: (res, type) => ((res.statusCode = 201), res.setHeader('content-type', type)),
+      'a hook on the head': (res, type) => {
+        const { writeHead } = res;
+        res.writeHead = () => writeHead.call(res, 201, { 'content-type': type });
+      },
+    };
+
+    test.each(Object.keys(heads))('asks once, and shows it the head from %s', async (way) => {
+      for (const [type, text] of [
+        ['text/html', '[a]'],
+        ['text/plain', 'a'],
+      ]) {
+        const statuses = [];
+        const when = (res) => (statuses.push(res.statusCode), isHtml(res));
+        const got = await rewritten(bracket, (res) => (heads[way](res, type), res.end('a')), { when });
+        expect([got.status, got.text, statuses]).toEqual([201, text, [201]]);
+      }
+    });
+
+    test('streams a response that it declines', async () => {
+      const { res, response } = await exchange(protocol);
+      rewriteResponse(res, bracket, { when: isHtml });
+      res.write('first');
+      expect(String(await once((await response).source, 'data'))).toBe('first');
+    });
+
+    test('does not hold what cannot be rewritten, even if it says yes', async () => {
+      const got = await rewritten(bracket, (res) => res.writeHead(206).end('a'), { when: () => true });
+      expect(got.text).toBe('a');
+    });
+
+    test('sends an empty 500 and warns when it throws', async () => {
+      const warn = catchWarnings();
+      const got = await rewritten(bracket, (res) => res.end('secret'), { when: () => JSON.parse('{') });
+      expect([got.status, got.text, warn.mock.calls]).toEqual([500, '', [[expect.any(SyntaxError)]]]);
+    });
   });
 
   test('keeps trailers, except a digest of the old body', async () => {
@@ -300,6 +389,7 @@ describe.each(protocols)('rewriteResponse on %s', (protocol) => {
     expect(() => rewriteResponse({}, bracket)).toThrow(code('ERR_INVALID_ARG_TYPE'));
     expect(() => rewriteResponse(res, 'text')).toThrow(code('ERR_INVALID_ARG_TYPE'));
     expect(() => rewriteResponse(res, bracket, { limit: 0.5 })).toThrow(code('ERR_OUT_OF_RANGE'));
+    expect(() => rewriteResponse(res, bracket, { when: true })).toThrow(code('ERR_INVALID_ARG_TYPE'));
     res.write('a');
     expect(() => rewriteResponse(res, bracket)).toThrow(code('ERR_SOCKPEEK_CLOSED'));
     res.end();
@@ -366,11 +456,48 @@ describe('rewriteResponse on HTTP/1 alone', () => {
     expect((await whole(response)).text).toBe('[a]');
   });
 
-  test('a head that Node refuses destroys the response', async () => {
+  test('a head that Node refuses throws, and the next one is rewritten', async () => {
     const { res, response } = await exchange('HTTP/1');
     rewriteResponse(res, later(bracket));
-    res.writeHead(200, 'two\r\nlines').end('a');
+    expect(() => res.writeHead(200, 'two\r\nlines')).toThrow(expect.objectContaining({ code: 'ERR_INVALID_CHAR' }));
+    res.writeHead(500, 'Failed').end('a');
+    expect(await whole(response)).toMatchObject({ status: 500, text: '[a]' });
+  });
+
+  test('an error from middleware beneath reaches the writer if it can, and else destroys the response', async () => {
+    const failing = async (rewrite) => {
+      const parts = await exchange('HTTP/1');
+      parts.res.writeHead = () => JSON.parse('{');
+      rewriteResponse(parts.res, rewrite);
+      return parts;
+    };
+    const now = await failing(bracket);
+    expect(() => now.res.end('a')).toThrow(SyntaxError);
+    const { res, response } = await failing(later(bracket));
+    res.end('a');
     await expect(response).rejects.toMatchObject({ code: 'ECONNRESET' });
-    expect(res.errored).toMatchObject({ code: 'ERR_INVALID_CHAR' });
+    expect(res.errored).toBeInstanceOf(SyntaxError);
+  });
+
+  test('a server that closes while the function runs still sends the response', async () => {
+    const client = await serve('HTTP/1');
+    const { res, stream, response } = await arrive(client, { method: 'GET' });
+    stream.end();
+    await turns();
+    rewriteResponse(res, later(bracket));
+    res.end('a');
+    client.server.close();
+    expect((await whole(response)).text).toBe('[a]');
+  });
+
+  test.each([
+    ['too many bytes', (res) => res.write('cd')],
+    ['too few bytes', (res) => res.end()],
+  ])('strictContentLength throws at %s', async (_, finish) => {
+    const { res } = await exchange('HTTP/1');
+    rewriteResponse(res, later(String));
+    res.strictContentLength = true;
+    res.writeHead(200, { 'content-length': 3 }).write('ab');
+    expect(() => finish(res)).toThrow(expect.objectContaining({ code: 'ERR_HTTP_CONTENT_LENGTH_MISMATCH' }));
   });
 });

@@ -81,3 +81,16 @@ export async function exchange(protocol, options = {}) {
   parts.stream.end();
   return parts;
 }
+
+/** A source of choices that gives the same ones for the same seed. */
+export function seeded(seed) {
+  let state = Math.imul(seed + 1, 0x9e3779b1);
+  const below = (count) => {
+    state = (Math.imul(state ^ (state >>> 15), 0x2c1b3c6d) + 0x297a2d39) | 0;
+    return (state >>> 8) % count;
+  };
+  return { below, pick: (list) => list[below(list.length)] };
+}
+
+/** How many seeds a differential test tries. Set `SOCKPEEK_SEEDS` for a longer run. */
+export const seedCount = (usual) => Number(process.env.SOCKPEEK_SEEDS ?? usual);
