@@ -83,6 +83,16 @@ export function systemError(errno: number, syscall: string, path?: string): Node
   return Object.assign(new Error(`${syscall} ${code} ${path}`), { errno, code, syscall, path });
 }
 
+/** Emits an error as a process warning. Node refuses one that was made in another realm, as all are inside Jest. */
+export function warnOf(error: Error): void {
+  try {
+    process.emitWarning(error);
+  } catch {
+    const { code } = error as NodeJS.ErrnoException;
+    process.emitWarning(String(error.message), { type: String(error.name), ...(typeof code === 'string' && { code }) });
+  }
+}
+
 function show(value: unknown): string {
   if (typeof value === 'object' && value !== null) return `an instance of ${value.constructor?.name ?? 'Object'}`;
   return builtin('node:util').inspect(value, { maxStringLength: 64 });

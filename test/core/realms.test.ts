@@ -1,6 +1,7 @@
+import { once } from 'node:events';
 import { runInNewContext } from 'node:vm';
 import { expect, test, vi } from 'vitest';
-import { SockpeekError } from '../../lib/core/errors.js';
+import { SockpeekError, warnOf } from '../../lib/core/errors.js';
 import { isBytes, isError } from '../../lib/core/validate.js';
 
 test('bytes of another realm are bytes, and other views are not', () => {
@@ -28,4 +29,10 @@ test("another copy's SockpeekError is one, but not one of a subclass", async () 
   ];
   expect(values.map((value) => value instanceof SockpeekError)).toEqual([true, true, false, false, false]);
   expect(values.map((value) => value instanceof Special)).toEqual([false, true, false, false, false]);
+});
+
+test('an error of another realm can be a warning', async () => {
+  const warned = once(process, 'warning');
+  warnOf(runInNewContext(`Object.assign(new RangeError('Expected in this test'), { code: 'EFAR' })`));
+  expect((await warned)[0]).toMatchObject({ name: 'RangeError', message: 'Expected in this test', code: 'EFAR' });
 });
