@@ -1,13 +1,14 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import net from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { matchMongoDb, matchOpenVpn, matchXmpp, sniff } from '../../lib/index.js';
+import { createMux, matchMongoDb, matchOpenVpn, matchXmpp, sniff } from '../../lib/index.js';
 import { download } from '../../scripts/support/download.js';
 import { bytesOf, mongoMessage, openings, optInOpenings } from '../support/openings.js';
 import { program, runProgram, runScript } from '../support/programs.js';
-import { readToEnd, socketPair } from '../support/sockets.js';
+import { listen, owned, readToEnd, socketPair } from '../support/sockets.js';
 import { credentials } from '../support/tls.js';
 import { acceptOne, sniffClient } from './support/clients.js';
 import { offsets, sniffBytes } from './support/drive.js';
@@ -61,6 +62,16 @@ describe('the three bytes that are a SOCKS5 greeting and the start of a MongoDB 
     const { socket, peer } = await socketPair();
     const [sniffed] = await Promise.all([sniff(socket, { matchers }), sendCut(peer, mongoMessage(261), [3, 4])]);
     expect(sniffed).toEqual({ protocol: 'mongodb' });
+  });
+
+  test.for([
+    ['socks5', '\x05\x01\0'],
+    ['mongodb', mongoMessage(261)],
+  ])('are %s to a mux too', async ([protocol, bytes]) => {
+    const mux = createMux({ matchers, routes: [{ to: (socket, sniffed) => socket.resume().end(sniffed.protocol) }] });
+    const client = owned(net.connect(await listen(mux)));
+    client.write(bytesOf(bytes));
+    expect(String(await readToEnd(client))).toBe(protocol);
   });
 
   test('time out like any other opening if it goes on and then stalls', async () => {
