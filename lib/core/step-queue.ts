@@ -21,6 +21,8 @@ interface StepOptions {
 class StepCall<T> extends Call<T> {
   readonly step: Step<T>;
   readonly options: StepOptions;
+  /** Whether it is among its owners' calls. One that is first from the start is not: it is found there. */
+  isIndexed = false;
 
   constructor(step: Step<T>, options: StepOptions) {
     super(0);
@@ -33,8 +35,15 @@ class StepCall<T> extends Call<T> {
   }
 
   override dispose(): void {
-    for (let { owner } = this.options; owner?.parent !== undefined; owner = owner.parent) callsOf(owner).delete(this);
+    if (this.isIndexed) for (const owner of this.owners()) callsOf(owner).delete(this);
     this.options.cleanUp?.();
+  }
+
+  /** Those of its owners that have only some of the queue's calls. */
+  owners(): Owner[] {
+    const owners = [];
+    for (let { owner } = this.options; owner?.parent !== undefined; owner = owner.parent) owners.push(owner);
+    return owners;
   }
 }
 
@@ -97,14 +106,19 @@ export class StepQueue extends CallQueue<AnyStepCall> implements QueueDriver {
 
   /** Rejects the calls of an owner, or all of them. */
   withdraw(reason: () => Error, owner?: Owner): void {
-    const calls = owner?.parent === undefined ? [] : [...callsOf(owner)];
-    if (owner?.parent === undefined) for (let call = this.first; call; call = call.next) calls.push(call);
+    const { first } = this;
+    if (first === undefined) return;
+    let calls = [];
+    if (owner?.parent === undefined)
+      for (let call: AnyStepCall | undefined = first; call; call = call.next) calls.push(call);
+    else calls = first.owners().includes(owner) ? [first, ...callsOf(owner)] : [...callsOf(owner)];
     for (const call of calls) this.reject(call, reason());
     this.wake();
   }
 
   #add<T>(call: StepCall<T>): Promise<T> {
-    for (let { owner } = call.options; owner?.parent !== undefined; owner = owner.parent) callsOf(owner).add(call);
+    call.isIndexed = !this.isEmpty;
+    if (call.isIndexed) for (const owner of call.owners()) callsOf(owner).add(call);
     return this.add<T>(call);
   }
 

@@ -27,6 +27,12 @@ class DiscardRequest extends Request<number> {
 /**
  * Consumes exactly `size` bytes (at most 256 MiB), or fewer if the stream ends, and gives their count. Not one byte
  * more leaves the kernel. It waits until all are there, so a call that fails has consumed none. Rejects as `peek` does.
+ *
+ * It waits for the calls made before it on `source`, and later calls see the stream without these bytes.
+ *
+ * @example
+ * const line = await peekUntil(socket, '\n');
+ * await discard(socket, line.length); // the socket's next reader starts after the line
  */
 export async function discard(source: Readable, size: number, options?: PeekOptions): Promise<number> {
   checkSource(source);

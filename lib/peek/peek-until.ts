@@ -17,6 +17,10 @@ const DEFAULT_LIMIT = 64 * 1024;
  * result is the caller's.
  *
  * Rejects with `ERR_SOCKPEEK_LIMIT`, with `ERR_SOCKPEEK_UNEXPECTED_EOF` if the stream ends first, or as `peek` does.
+ *
+ * @example
+ * const head = await peekUntil(socket, '\r\n\r\n', { limit: 16 * 1024, timeout: 5000 });
+ * const host = /^host: *(\S+)/im.exec(head.toString('latin1'))?.[1];
  */
 export async function peekUntil(
   source: Readable,

@@ -60,10 +60,17 @@ class PeekIntoRequest extends Request<number> {
 
 /**
  * Gives the next bytes of `source` without consuming them: up to `size` (at most 256 MiB), once `min` are there. The
- * result is shorter than `min` only when the stream has ended. It is the caller's.
+ * result is shorter than `min` only when the stream has ended. It is a copy, and the caller's to keep.
  *
- * Rejects with `ERR_SOCKPEEK_TIMEOUT`, `ERR_SOCKPEEK_NOT_IN_KERNEL`, `ERR_SOCKPEEK_CLOSED`, an `AbortError`, or the
- * stream's own error. The bytes that had arrived are then still there.
+ * `source` is a byte-mode `Readable` of Node or of `readable-stream`; anything else is a `TypeError`. Its other readers get
+ * nothing while the call waits, and every byte afterwards.
+ *
+ * Rejects with `ERR_SOCKPEEK_TIMEOUT`, an `AbortError`, `ERR_SOCKPEEK_NOT_IN_KERNEL` (with `kernelOnly`), the stream's own
+ * error, or `ERR_SOCKPEEK_CLOSED` if it was destroyed or cut off with none. A call that fails has consumed nothing.
+ *
+ * @example
+ * const [first] = await peek(socket, 1, { timeout: 5000 });
+ * (first === 0x16 ? tlsServer : httpServer).emit('connection', socket);
  */
 export function peek(source: Readable, size: number, options?: PeekSizeOptions): Promise<Buffer> {
   try {
@@ -83,7 +90,11 @@ export function peek(source: Readable, size: number, options?: PeekSizeOptions):
 
 /**
  * Like `peek`, but the kernel writes straight into `target`, of which up to 256 MiB are used. Gives the count of bytes.
- * `target` is not written to once the call has settled.
+ * `target` is not written to once the call has settled. Rejects as `peek` does.
+ *
+ * @example
+ * const target = Buffer.alloc(512);
+ * const count = await peekInto(socket, target, { min: 1 }); // whatever comes first; 0 at the end
  */
 export function peekInto(source: Readable, target: Uint8Array, options?: PeekSizeOptions): Promise<number> {
   try {

@@ -9,7 +9,11 @@ import { checkSource, failureOf } from '../internals/source.js';
 
 /**
  * Puts a copy of `bytes` in front of the stream, to be read or peeked at next. They go to the stream's own buffer, so a
- * bare `child.send` does not carry them. Throws `ERR_SOCKPEEK_CLOSED` once the stream has emitted `'end'` or failed.
+ * bare `child.send` does not carry them. Throws `ERR_SOCKPEEK_CLOSED` once the stream has emitted `'end'` or failed,
+ * and `ERR_SOCKPEEK_UNSUPPORTED` for a socket with the `onread` option. A call that is waiting sees the bytes too.
+ *
+ * @example
+ * server.on('upgrade', (request, socket, head) => unread(socket, head));
  */
 export function unread(source: Readable, bytes: Uint8Array): void {
   const state = checkSource(source);

@@ -67,7 +67,14 @@ class BlockLease implements Lease {
   }
 }
 
-/** Reuses ordinary JS memory in power-of-two size classes. No two leases in use share an `ArrayBuffer`. */
+/**
+ * Reuses ordinary JS memory in power-of-two size classes. No two leases in use share an `ArrayBuffer`.
+ *
+ * @example
+ * const pool = new BufferPool();
+ * using lease = pool.acquire(1500);
+ * const count = await peekInto(socket, lease.buffer, { min: 1 });
+ */
 export class BufferPool {
   readonly #maxBytes: number;
   readonly #idle: Buffer[][] = Array.from({ length: 32 }, () => []);

@@ -23,7 +23,14 @@ function closedBuffer(): Error {
   return closed('The buffer was closed');
 }
 
-/** A growable queue of bytes in pooled memory. After `close()`, every other method fails with `ERR_SOCKPEEK_CLOSED`. */
+/**
+ * A growable queue of bytes in pooled memory. After `close()`, every other method fails with `ERR_SOCKPEEK_CLOSED`.
+ *
+ * @example
+ * using buffer = new PooledBuffer({ limit: 1024 * 1024 });
+ * await buffer.readFrom(request, { timeout: 5000 });
+ * await buffer.writeTo(response);
+ */
 export class PooledBuffer implements Disposable, AsyncIterable<Buffer> {
   readonly #pool: BufferPool;
   readonly #limit: number;

@@ -5,7 +5,7 @@ import type { Recording } from './recording.js';
 
 /** A recording as a source, from its first byte. */
 export class Playback extends Source {
-  /** The reader that it feeds, until that is closed or lets go. */
+  /** The reader that reads it, until that is closed or lets go. */
   reader: Reader | undefined;
   readonly #recording: Recording;
   #played = 0;

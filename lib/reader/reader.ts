@@ -49,9 +49,14 @@ import { mayGiveUp } from './within.js';
 const MAX_COUNT = Number.MAX_SAFE_INTEGER;
 
 /**
- * Buffered reading with look-ahead, over any source of bytes. Calls may overlap, and are served in the order made. One
- * that fails consumes nothing, unless it says otherwise. A source's error comes when a call needs a byte from beyond it.
- * Every `Buffer` that it gives is the caller's.
+ * Buffered reading with look-ahead, over any source of bytes. Calls may overlap, and each sees the bytes as the calls
+ * before it left them; a peek does not wait for other peeks. A call that fails consumes nothing, unless it says otherwise.
+ * A source's error comes when a call needs a byte from beyond it. Every `Buffer` that it gives is the caller's.
+ *
+ * @example
+ * await using reader = new Reader(socket, { limit: 64 * 1024 });
+ * const greeting = await reader.readLine({ timeout: 5000 });
+ * const header = await reader.readFull(4);
  */
 export class Reader implements AsyncDisposable, AsyncIterable<Buffer> {
   #settings: Settings;
@@ -145,7 +150,10 @@ export class Reader implements AsyncDisposable, AsyncIterable<Buffer> {
     return this.#run(orNull(untilParser(this.#cursor, delimiterBytes(delimiter), this.#limitFor(options))), options);
   }
 
-  /** The next line without its LF or CRLF, which the last line need not have; `null` at the end. */
+  /**
+   * The next line without its LF or CRLF; `null` at the end. The last line need not have one, and loses a CR at its end.
+   * With no `encoding`, text that is not UTF-8 is `ERR_SOCKPEEK_PROTOCOL`.
+   */
   async readLine(options?: ReadTextOptions): Promise<string | null> {
     return this.#run(orNull(lineParser(this.#text.with(options), this.#limitFor(options))), options);
   }

@@ -20,7 +20,14 @@ export interface ReplayOptions {
   onClose?: (() => unknown) | undefined;
 }
 
-/** Records a source as far as its fastest reader has got, so that any number of readers can each read all of it. */
+/**
+ * Records a source as far as its fastest reader has got, so that any number of readers can each read all of it.
+ *
+ * @example
+ * await using replay = new Replay(request);
+ * const firstLine = await replay.reader().readLine();
+ * const whole = await replay.reader().readAll();
+ */
 export class Replay implements AsyncDisposable {
   readonly #pool: BufferPool;
   readonly #limit: number;

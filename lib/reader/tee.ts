@@ -25,6 +25,10 @@ function isStandardOutput(sink: unknown): boolean {
 /**
  * A `Readable` of `source` that copies to `sink` what is read from it, at the pace of the slower side. It ends once the
  * sink has finished. An error on either side, or destroying it early, closes the source and destroys the sink.
+ * The stream's reader and the sink each get chunks of their own.
+ *
+ * @example
+ * await pipeline(tee(request, createWriteStream('upload.bin')), parser);
  */
 export function tee(source: ByteSource, sink: ByteSink, options?: TeeOptions): Readable {
   checkOptions(options);

@@ -1,6 +1,8 @@
-// Runs the suite on each supported Node with one prebuild, the peek tests on arm64 under qemu, and the packed package on
-// Bun and Deno. Needs x64 Linux. `--only=<part of a check's name>` picks checks, and other arguments go to vitest.
+// Runs the suite on each supported Node with one prebuild, the peek tests on arm64 under qemu, the suite on newer
+// node.exe releases under Wine 10 (which needs root), and the packed package on Bun and Deno. Needs x64 Linux.
+// `--only=<part of a check's name>` picks checks, and other arguments go to vitest.
 import assert from 'node:assert/strict';
+import { spawnSync } from 'node:child_process';
 import { delimiter, dirname, join } from 'node:path';
 import { install, pack, runJob } from '../package/consumer.js';
 import { runChecks } from '../support/checks.js';
@@ -51,6 +53,14 @@ function peekTestsOnArm64() {
   assert.ok(runSuite(args.length > 0 ? args : ['test/peek'], { ...host, config }), 'tests failed');
 }
 
+function suiteUnderWine() {
+  const { status } = spawnSync(process.execPath, ['scripts/windows/matrix.js', ...args], {
+    cwd: root,
+    stdio: 'inherit',
+  });
+  assert.equal(status, 0, 'tests failed');
+}
+
 /** @type {string | undefined} */
 let app;
 
@@ -69,6 +79,7 @@ await runChecks(
       [...CONDA_NODE_VERSIONS, ...NPM_NODE_VERSIONS].map((version) => [`Node ${version}`, () => suiteOnNode(version)]),
     ),
     'arm64 under qemu': peekTestsOnArm64,
+    'Windows under Wine 10': suiteUnderWine,
     [`Bun ${BUN_VERSION}`]: () => jobOn('Bun', [join(download('@oven/bun-linux-x64', BUN_VERSION), 'bin/bun')]),
     [`Deno ${DENO_VERSION}`]: () =>
       jobOn('Deno', [

@@ -151,8 +151,8 @@ describe('writeTo', () => {
     const buffer = filled();
     const chunks = [];
     let open;
-    const gate = new Promise((resolve) => (open = resolve));
-    const sink = make(async (chunk) => chunks.push(chunk) && gate);
+    const opened = new Promise((resolve) => (open = resolve));
+    const sink = make(async (chunk) => chunks.push(chunk) && opened);
     await expect(buffer.writeTo(sink, { timeout: 5 })).rejects.toMatchObject(coded('TIMEOUT'));
     expect(buffer.length).toBe(bytes.length - 65_536);
     open();

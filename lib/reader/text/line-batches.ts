@@ -98,10 +98,12 @@ export class LineBatches implements ItemParser<string> {
     this.#at = this.#rawAt = 0;
     if (cursor.position === 0 || !encoding.batches || loneCR || this.#waiting) return false;
     this.#size = this.#stamp === stamp ? Math.min(this.#size * 2, MAX_BATCH) : MIN_BATCH;
-    const length =
-      bytes.subarray(start, start + Math.min(cursor.available, this.#size, this.#limit)).lastIndexOf(LF) + 1;
-    const lines = length > 0 ? encoding.decode(bytes, start, start + length) : undefined;
-    if (lines === undefined || (encoding === ASSUMED_UTF8 && lines.includes('\0'))) {
+    const batch = bytes.subarray(start, start + Math.min(cursor.available, this.#size, this.#limit));
+    const length = batch.lastIndexOf(LF) + 1;
+    // A NUL can be a sign of UTF-16.
+    const isOrdinary = length > 0 && !(encoding === ASSUMED_UTF8 && batch.includes(0));
+    const lines = isOrdinary ? encoding.decode(bytes, start, start + length) : undefined;
+    if (lines === undefined) {
       this.#size = MIN_BATCH;
       return false;
     }

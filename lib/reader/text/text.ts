@@ -3,7 +3,7 @@ import { WAIT } from '../../core/call-queue.js';
 import { booleanOption } from '../../core/validate.js';
 import type { Cursor } from '../cursor.js';
 import { ASSUMED_UTF8, type Encoding, encodingOption, MARKS } from './encodings.js';
-import { isHighByte, wideEncodingOf } from './wide-text.js';
+import { mayBeWide, wideEncodingOf } from './wide-text.js';
 
 /** A cursor's bytes as text. A byte order mark at its start overrides the encoding that was given. */
 export class Text {
@@ -56,7 +56,10 @@ export class Text {
     const { bytes, start } = this.cursor.queue;
     const { encoding } = this;
     const text = encoding.decode(bytes, start + from, start + to);
-    if (encoding === ASSUMED_UTF8 && (text === undefined || text.includes('\0') || this.#startsWide(to))) {
+    if (
+      encoding === ASSUMED_UTF8 &&
+      (text === undefined || mayBeWide(bytes, start + from, start + to, this.cursor.position === 0))
+    ) {
       this.#refuseIfWide(from, to);
     }
     if (text !== undefined) return text;
@@ -64,14 +67,6 @@ export class Text {
     throw protocolError(
       `The text at byte ${this.cursor.position + from} is not UTF-8: ${excerpt}. Set the "encoding" option, of the ` +
         `reader or of one call, to its encoding, such as 'windows-1252', or to 'utf8' to have malformed bytes replaced`,
-    );
-  }
-
-  /** A first line in a script other than Latin may have no NUL. Every later one has, from the line ending before it. */
-  #startsWide(length: number): boolean {
-    const { position, queue } = this.cursor;
-    return (
-      position === 0 && length > 1 && (isHighByte(queue.bytes[queue.start]) || isHighByte(queue.bytes[queue.start + 1]))
     );
   }
 

@@ -5,8 +5,19 @@ const CR = 0x0d;
 const THAI = 0x0e;
 
 /** Whether a byte is the high one of such a letter, and is not found in plain text. */
-export function isHighByte(byte: number | undefined): boolean {
-  return byte! < 0x09 || byte === THAI;
+function isHighByte(byte: number): boolean {
+  return byte < 0x09 || byte === THAI;
+}
+
+/**
+ * A quick test of a line or word, by the bytes at its edges. A first one in a script other than Latin may have no NUL. Every
+ * later one starts with one, from the line ending or space before it.
+ */
+export function mayBeWide(bytes: Buffer, start: number, end: number, isFirst: boolean): boolean {
+  if (end - start < 2) return false;
+  if (bytes[start] === 0 || bytes[start + 1] === 0 || bytes[end - 1] === 0) return true;
+  if (end - start > 3 && bytes[start + 3] === 0) return true;
+  return isFirst && (isHighByte(bytes[start]!) || isHighByte(bytes[start + 1]!));
 }
 
 /** Whether at least two in three units of `width` bytes have a low byte at `low`, and only high bytes beside it. */
@@ -15,7 +26,7 @@ function mostlyLetters(bytes: Buffer, width: number, low: number): boolean {
   let letters = 0;
   for (let at = 0; at + width <= bytes.length; at += width) {
     let isLetter = bytes[at + low] !== 0;
-    for (let i = 0; i < width; i++) isLetter &&= i === low || isHighByte(bytes[at + i]);
+    for (let i = 0; i < width; i++) isLetter &&= i === low || isHighByte(bytes[at + i]!);
     if (isLetter) letters++;
   }
   return letters > 0 && letters * 3 >= units * 2;
