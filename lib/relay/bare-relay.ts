@@ -20,7 +20,7 @@ export interface BareRelayOptions {
   keepAliveDelay?: number | undefined;
 }
 
-/** Exactly one of `onUnreachable` and `onEnded` is called, and not before `relayBare` has returned. */
+/** Unless it is cancelled, a relay calls one of `onUnreachable` and `onEnded`, once, after `relayBare` has returned. */
 export interface BareRelayListener {
   /** The client is idle again, and none of its bytes has been read. */
   onUnreachable(error: Error): void;
@@ -148,10 +148,8 @@ class BareSession implements BareRelay, ConnectListener, ReportListener, SocketU
     const error = closed('The client was closed before the relay had finished');
     this.#connector?.close();
     this.#link?.close();
-    const wasConnecting = this.#state === 'connecting';
-    if (wasConnecting) this.#state = 'delivering';
     nextTick(() => {
-      if (wasConnecting) return this.abort(error);
+      if (this.#state === 'connecting') return this.abort(error);
       this.#onBroken(CLIENT, error);
       this.#failIfNothingOwed();
     });

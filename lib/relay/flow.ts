@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { closed } from '../core/errors.js';
+import { wasReset } from '../internals/stream-facts.js';
 import { takeBuffered } from '../internals/stream.js';
 import type { Direction } from './progress.js';
 import { abandon, confirmEnd, undelivered } from './streams.js';
@@ -82,7 +83,7 @@ export class Flow implements Direction {
 
   readonly #onEnd = (): void => {
     // An HTTP/2 stream that is cut off emits 'end' on its way to 'close'.
-    if (this.source.destroyed) return;
+    if (this.source.destroyed || wasReset(this.source)) return;
     // A splice finds only real ends, and reports a reset behind one if the error is left on the socket.
     if (this.spliced !== undefined) this.end();
     else confirmEnd(this.source, () => this.end());

@@ -1,14 +1,17 @@
 import type { Duplex } from 'node:stream';
 import { Deadline } from '../core/deadline.js';
 import { closed, timedOut } from '../core/errors.js';
-import { type Timer } from '../core/timers.js';
-import { isSocket, wasSentAway } from '../internals/socket.js';
-import { sentAway } from '../internals/source.js';
+import { nextTick, type Timer } from '../core/timers.js';
+import { isPlain, SocketHandle } from '../internals/handle.js';
+import { isOnEventLoop, isSocket, wasSentAway } from '../internals/socket.js';
+import { cutOff, sentAway } from '../internals/source.js';
+import { wasReset } from '../internals/stream-facts.js';
 import type { RelayOptions, RelayResult } from './relay.js';
 import { Flow, type FlowListener, type Flows } from './flow.js';
+import { isHttp2, watchSilentReset, willClose } from './http2.js';
 import { owesNothing, watchDelivery, watchIdle } from './progress.js';
 import { Splice } from './splice.js';
-import { abandon } from './streams.js';
+import { abandon, endSink } from './streams.js';
 
 /** The life of one relay: how it ends, and what each stream is told. The same whichever engine moves the bytes. */
 export class Session implements FlowListener {
@@ -40,16 +43,20 @@ export class Session implements FlowListener {
       stream.on('error', (error) => this.onBroken(stream, error));
       stream.on('finish', () => this.#resolveIfDone());
       stream.on('close', () => this.#onClosed(flow));
+      // That socket emits nothing more.
+      if (isPlain(stream)) SocketHandle.of(stream)?.onSentAway(() => nextTick(() => stream.destroy()));
     }
     this.#splice = Splice.start(flows);
     if (this.#splice === undefined) for (const flow of flows) flow.pipe();
+    for (const { source } of flows)
+      if (isHttp2(source)) watchSilentReset(source, () => this.onBroken(source, cutOff()));
     for (const flow of flows) if (flow.source.destroyed) this.#onClosed(flow);
   }
 
   onEnded(flow: Flow): void {
     if (this.#settled) return;
     if (this.#failure !== undefined) return this.#failIfNothingOwed();
-    if (!flow.sink.writableEnded) flow.sink.end();
+    endSink(flow.sink);
     this.#resolveIfDone();
   }
 
@@ -80,20 +87,22 @@ export class Session implements FlowListener {
       this.#watch = watchIdle(this.#flows, idleTimeout, () => this.#fail(timedOut(idleTimeout)));
     }
     // Sockets decide for themselves whether the process stays. Other streams may have only these timers to end them.
-    if (this.#flows.every((flow) => isSocket(flow.source))) {
+    if (this.#flows.every((flow) => isOnEventLoop(flow.source))) {
       this.#deadline?.unref();
       this.#watch?.unref();
     }
   }
 
   #onClosed({ source, ended }: Flow): void {
-    if (this.#settled || (ended && source.writableFinished && !source.errored)) return;
+    if (this.#settled) return;
+    // Node ends the writing of an HTTP/2 stream that is cancelled, and gives no error.
+    if (ended && source.writableFinished && !source.errored && !wasReset(source)) return this.#resolveIfDone();
     this.onBroken(source, source.errored ?? closed('A stream was destroyed before the relay had finished'));
   }
 
   #resolveIfDone(): void {
     if (this.#settled || this.#failure !== undefined) return;
-    if (!this.#flows.every((flow) => flow.ended && flow.sink.writableFinished)) return;
+    if (!this.#flows.every((flow) => flow.ended && flow.sink.writableFinished && !willClose(flow.sink))) return;
     this.#release();
     const [ab, ba] = this.#flows;
     ab.source.destroy();

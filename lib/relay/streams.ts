@@ -5,6 +5,7 @@ import { binding } from '../addon/binding.js';
 import { systemError } from '../core/errors.js';
 import { isOverTcp, resetSocket } from '../internals/reset.js';
 import { isSocket, lowestNodeHandleOf } from '../internals/socket.js';
+import { isHttp2 } from './http2.js';
 import { unacknowledged } from './progress.js';
 
 function isTcp(stream: Duplex): stream is Socket {
@@ -28,6 +29,14 @@ export function afterWrites(stream: Duplex, callback: () => void): void {
   stream.write(Buffer.alloc(0), (error) => {
     if (!error && !stream.destroyed) callback();
   });
+}
+
+/** Passes an end on. */
+export function endSink(stream: Duplex): void {
+  if (stream.writableEnded) return;
+  // If the end went with the last write, Node would destroy the stream with no 'finish', just as it does at a reset.
+  if (isHttp2(stream) && stream.writableLength > 0) afterWrites(stream, () => stream.end());
+  else stream.end();
 }
 
 /** Takes a socket's pending error. Gives 0 if there is none, or `undefined` where there is no way to ask. */

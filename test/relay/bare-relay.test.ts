@@ -301,10 +301,13 @@ describe('connects as net.connect does', () => {
       await send(client, bare, 'kept');
       const first = await start(bare, address, { connectTimeout: 20 }).done;
       expect(first.unreachable).toMatchObject({ code: 'ERR_SOCKPEEK_TIMEOUT' });
+      const cancelled = start(bare, address);
+      expect(cancelled.relay.cancel()).toBe(true);
       const { calls } = start(bare, address);
       expect(calls).toEqual([]);
       wake();
       expect(String(await readToEnd(client.end()))).toBe('kept');
+      expect(cancelled.calls).toEqual([]);
     });
 
     test('goes on to the next address after the attempt timeout, or is aborted', async () => {

@@ -2,6 +2,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import net from 'node:net';
+import { PassThrough } from 'node:stream';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { addonExpected } from '../support/addon.js';
 import { forkChild, program, runProgram, runScript } from '../support/programs.js';
@@ -136,5 +137,16 @@ test('rejects a socket that was sent to another process', async () => {
   const child = forkChild(new URL('../support/hash-child.js', import.meta.url));
   await new Promise((resolve) => child.send('take', a, resolve));
   await expect(start(a, b)).rejects.toMatchObject({ code: 'ERR_SOCKPEEK_CLOSED' });
+  expect(b.destroyed).toBe(true);
+});
+
+test.for([
+  ['a socket', async () => (await socketPair()).socket],
+  ['a stream in memory', () => new PassThrough()],
+])('fails when a socket that is relayed to %s is sent to another process', async ([, other]) => {
+  const [{ socket: a }, b] = await Promise.all([socketPair(), other()]);
+  const done = start(a, b);
+  forkChild(new URL('../support/hash-child.js', import.meta.url)).send('take', a);
+  await expect(done).rejects.toMatchObject({ code: 'ERR_SOCKPEEK_CLOSED' });
   expect(b.destroyed).toBe(true);
 });

@@ -1,14 +1,19 @@
 // Arguments, and streams that are not plain sockets fresh from a server.
 import { getEventListeners, once } from 'node:events';
 import http from 'node:http';
-import http2 from 'node:http2';
 import net from 'node:net';
 import { Duplex, duplexPair, PassThrough, Readable } from 'node:stream';
 import tls from 'node:tls';
-import { expect, test } from 'vitest';
+import { Minipass } from 'minipass';
+import version4 from 'readable-stream';
+import version2 from 'readable-stream-2';
+import version3 from 'readable-stream-3';
+import streamx from 'streamx';
+import { expect, test, vi } from 'vitest';
 import { relay } from '../../lib/relay/relay.js';
 import { needsAddon } from '../support/addon.js';
 import { listen, owned, readToEnd, socketPair, write } from '../support/sockets.js';
+import { runScript } from '../support/programs.js';
 import { credentials } from '../support/tls.js';
 import { digest, flood, MIB, outcome, ping, start, twoPairs } from './support.js';
 
@@ -128,42 +133,6 @@ test('tunnels an HTTP/1 CONNECT', async () => {
   expect(await done).toEqual({ aToB: 10, bToA: 10 });
 });
 
-test('tunnels an HTTP/2 CONNECT', async () => {
-  const upstream = await echoAddress();
-  const proxy = http2.createServer();
-  const { host, port } = await listen(proxy);
-  const request = owned(http2.connect(`http://${host}:${port}`)).request({
-    ':method': 'CONNECT',
-    ':authority': 'up:1',
-  });
-  const [tunnel] = await once(proxy, 'stream');
-  tunnel.respond();
-  const done = start(tunnel, owned(net.connect(upstream)));
-  const sent = flood.subarray(0, MIB);
-  expect(digest(await readToEnd(request.end(sent)))).toBe(digest(sent));
-  expect(await done).toEqual({ aToB: MIB, bToA: MIB });
-});
-
-test.for([
-  ['its connection is lost', ({ transport }) => transport.destroy()],
-  ['its connection is reset', ({ transport }) => transport.resetAndDestroy()],
-  ['the caller destroys it', ({ tunnel }) => tunnel.destroy()],
-])('an HTTP/2 tunnel does not end cleanly when %s', async ([, cut]) => {
-  const proxy = http2.createServer();
-  const transport = owned(net.connect(await listen(proxy)));
-  const session = owned(http2.connect('http://127.0.0.1', { createConnection: () => transport })).on('error', () => {});
-  const request = session.request({ ':method': 'CONNECT', ':authority': 'up:1' }).on('error', () => {});
-  const [tunnel] = await once(proxy, 'stream');
-  tunnel.respond();
-  const { socket, peer } = await socketPair();
-  const done = start(tunnel, socket);
-  await ping(request, peer);
-  const seen = outcome(peer);
-  cut({ transport, tunnel });
-  expect((await seen).how).toBe('ECONNRESET');
-  await expect(done).rejects.toThrow();
-});
-
 test.for([
   ['a socket', socketPair],
   ['a stream in memory', memoryPair],
@@ -180,4 +149,75 @@ test.for([
   far.on('error', () => {});
   expect(String(bytes)).toBe('half an answer');
   await expect(done).rejects.toMatchObject({ code: 'ECONNRESET' });
+});
+
+/** Each gives back what is written to it. */
+const echoes = {
+  'readable-stream 2': () => new version2.PassThrough(),
+  'readable-stream 3': () => new version3.PassThrough(),
+  'readable-stream 4': () => new version4.PassThrough(),
+  streamx: () => new streamx.PassThrough(),
+  minipass: () => new Minipass(),
+};
+
+async function expectEcho(echo) {
+  const { socket, peer } = await socketPair();
+  const sent = flood.subarray(0, MIB);
+  const done = start(socket, echo);
+  expect(digest(await readToEnd(peer.end(sent)))).toBe(digest(sent));
+  expect(await done).toEqual({ aToB: MIB, bToA: MIB });
+}
+
+test('relays a stream of readable-stream 4', () => expectEcho(echoes['readable-stream 4']()));
+
+test('a stream of readable-stream 4 that fails resets the socket, after its last bytes', async () => {
+  const { socket, peer } = await socketPair();
+  const error = new Error('broken');
+  const failing = new version4.Duplex({ read() {}, write: (_, __, next) => next() });
+  failing.push('last words');
+  const done = start(socket, failing);
+  failing.destroy(error);
+  expect(await outcome(peer)).toEqual({ bytes: Buffer.from('last words'), how: 'ECONNRESET' });
+  await expect(done).rejects.toBe(error);
+});
+
+test.for(['readable-stream 2', 'readable-stream 3', 'streamx', 'minipass'])(
+  'refuses a stream of %s untouched, with advice that works',
+  async (family) => {
+    const echo = echoes[family]();
+    const refusal = {
+      name: 'TypeError',
+      code: 'ERR_INVALID_ARG_TYPE',
+      message: expect.stringContaining('duplexPair()'),
+    };
+    await expect(relay(echo, stream())).rejects.toMatchObject(refusal);
+    await expect(relay(stream(), echo)).rejects.toMatchObject(refusal);
+    const [ours, theirs] = duplexPair();
+    echo.pipe(theirs);
+    theirs.pipe(echo);
+    await expectEcho(ours);
+  },
+);
+
+test.for([
+  ['sockets', socketPair],
+  ['streams in memory', memoryPair],
+])('another copy of the package refuses %s that are being relayed', async ([, pair]) => {
+  const { client, a, b, server } = await twoPairs(pair);
+  start(a, b);
+  vi.resetModules();
+  const other = await import('../../lib/relay/relay.js');
+  expect(other.relay).not.toBe(relay);
+  await expect(other.relay(a, stream())).rejects.toMatchObject({ code: 'ERR_INVALID_ARG_VALUE' });
+  await ping(client, server);
+});
+
+test.for(['timeout', 'idleTimeout'])('its %s fires on TLS over streams in memory', async (option) => {
+  const script = `
+    import { PassThrough } from 'node:stream';
+    import { TLSSocket } from 'node:tls';
+    import { relay } from 'sockpeek';
+    const secure = () => new TLSSocket(new PassThrough(), { isServer: true });
+    console.log(await relay(secure(), secure(), { ${option}: 100 }).catch((error) => error.code));`;
+  expect(await runScript(script)).toMatchObject({ code: 0, stdout: 'ERR_SOCKPEEK_TIMEOUT\n' });
 });
