@@ -1,8 +1,8 @@
 import type { Duplex } from 'node:stream';
 import { checkTimeout, checkWaitOptions, type WaitOptions } from '../core/deadline.js';
 import { invalidType, invalidValue } from '../core/errors.js';
-import { shared } from '../core/shared.js';
 import { SocketHandle } from '../internals/handle.js';
+import { relayedStreams } from '../internals/relayed.js';
 import { bypassesBuffer, isSocket } from '../internals/socket.js';
 import { checkSource } from '../internals/source.js';
 import { Session } from './session.js';
@@ -22,9 +22,6 @@ export interface RelayResult {
   bToA: number;
 }
 
-/** Every stream that was given to a relay, by any copy of the package. */
-const taken = shared('relayed', () => new WeakSet<Duplex>());
-
 function checkStream(name: string, stream: Duplex): void {
   // Not `instanceof`, which would shut out the streams of the `readable-stream` package.
   if (typeof stream?.writableFinished !== 'boolean' || typeof stream.readableEnded !== 'boolean') {
@@ -33,7 +30,7 @@ function checkStream(name: string, stream: Duplex): void {
   }
   checkSource(stream, name);
   if (isSocket(stream) && bypassesBuffer(stream)) throw invalidValue(name, 'must not have the "onread" option');
-  if (taken.has(stream)) throw invalidValue(name, 'was already given to a relay');
+  if (relayedStreams.has(stream)) throw invalidValue(name, 'was already given to a relay');
   const owner = SocketHandle.existing(stream);
   if (owner?.state === 'being sent') throw owner.refusal('relaying')!;
 }
@@ -59,6 +56,6 @@ export async function relay(a: Duplex, b: Duplex, options?: RelayOptions): Promi
   if (a === b) throw invalidValue('b', "must not be the same stream as 'a'");
   checkWaitOptions(options);
   checkTimeout('options.idleTimeout', options?.idleTimeout);
-  taken.add(a).add(b);
+  relayedStreams.add(a).add(b);
   return new Promise((resolve, reject) => new Session(a, b, resolve, reject).start(options));
 }
