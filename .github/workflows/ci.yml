@@ -42,7 +42,12 @@ jobs:
       - uses: actions/setup-node@v4
         with:
           node-version: ${{ matrix.node }}
+      # The other ends of the pipe tests. The image has MinGW-w64 and CPython.
+      - if: runner.os == 'Windows'
+        run: node scripts/windows/peers.js
       - run: npm test
+        env:
+          SOCKPEEK_PYTHON: python
 
   musl:
     runs-on: ubuntu-24.04
