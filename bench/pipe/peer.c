@@ -1,8 +1,10 @@
 // Both C programs of the pipe benchmark.
 //
-//   peer write <name>                 Serves clients in turn. Each asks for a size and a count, and gets those
-//   messages. peer read <name> <size> <count>   Is such a client, with overlapped reads. Prints the nanoseconds that
-//   they took.
+//   peer write <name>
+//     Serves clients in turn. Each asks for a size and a count, and gets those messages.
+//   peer read|allocate <name> <size> <count>
+//     Is such a client, with overlapped reads, and prints the nanoseconds that they took. `read` reuses one buffer, and
+//     `allocate` gives each message memory of its own, as readMessage does.
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -44,7 +46,7 @@ static DWORD Finish(HANDLE pipe, OVERLAPPED* overlapped, BOOL done) {
   return count;
 }
 
-static void Read(const char* name, DWORD size, DWORD count) {
+static void Read(const char* name, DWORD size, DWORD count, BOOL allocates) {
   DWORD mode = PIPE_READMODE_MESSAGE;
   Check(size <= sizeof buffer && WaitNamedPipeA(name, 30000), "WaitNamedPipe");
   const HANDLE pipe =
@@ -58,7 +60,10 @@ static void Read(const char* name, DWORD size, DWORD count) {
   QueryPerformanceCounter(&start);
   Finish(pipe, &overlapped, WriteFile(pipe, request, sizeof request, NULL, &overlapped));
   for (DWORD i = 0; i < count; i++) {
-    Check(Finish(pipe, &overlapped, ReadFile(pipe, buffer, size, NULL, &overlapped)) == size, "length");
+    char* target = allocates ? malloc(size) : buffer;
+    Check(target != NULL, "malloc");
+    Check(Finish(pipe, &overlapped, ReadFile(pipe, target, size, NULL, &overlapped)) == size, "length");
+    if (allocates) free(target);
   }
   QueryPerformanceCounter(&end);
   QueryPerformanceFrequency(&frequency);
@@ -68,6 +73,7 @@ static void Read(const char* name, DWORD size, DWORD count) {
 int main(int argc, char** argv) {
   Check(argc == 3 || argc == 5, "usage");
   if (strcmp(argv[1], "write") == 0) Write(argv[2]);
-  if (argc == 5) Read(argv[2], strtoul(argv[3], NULL, 10), strtoul(argv[4], NULL, 10));
+  if (argc == 5)
+    Read(argv[2], strtoul(argv[3], NULL, 10), strtoul(argv[4], NULL, 10), strcmp(argv[1], "allocate") == 0);
   return 0;
 }

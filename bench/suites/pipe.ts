@@ -14,6 +14,11 @@ const writer = spawn(peer, ['write', name], { stdio: ['ignore', 'pipe', 'inherit
 process.on('exit', () => writer.kill());
 await once(writer.stdout, 'data');
 
+/** Nanoseconds a message. */
+function timeC(mode: 'read' | 'allocate', size: number, count: number): number {
+  return Number(execFileSync(peer, [mode, name, `${size}`, `${count}`], { encoding: 'utf8' })) / count;
+}
+
 /** Nanoseconds a message. `next` reads one and gives its length. */
 async function timeReads(size: number, count: number, next: (pipe: Pipe) => Promise<number | undefined>) {
   const pipe = await connectPipe(name);
@@ -32,7 +37,8 @@ for (const { label, size, count } of [
   const target = Buffer.alloc(size);
   const samples = await takeTurns(
     {
-      c: () => Number(execFileSync(peer, ['read', name, `${size}`, `${count}`], { encoding: 'utf8' })) / count,
+      c: () => timeC('read', size, count),
+      'c, allocating': () => timeC('allocate', size, count),
       read: () => timeReads(size, count, async (pipe) => (await pipe.read(target))?.bytesRead),
       readMessage: () => timeReads(size, count, async (pipe) => (await pipe.readMessage())?.length),
     },
@@ -42,5 +48,7 @@ for (const { label, size, count } of [
     const title = `${side} of ${label} messages, rate against a C overlapped reader (${system})`;
     reportRatio(title, samples.c, samples[side], { atLeast: 0.8 });
   }
+  const title = `readMessage of ${label} messages, rate against a C reader that allocates each too (${system})`;
+  reportRatio(title, samples['c, allocating'], samples.readMessage, { atLeast: 0.8 });
 }
 writer.kill();
