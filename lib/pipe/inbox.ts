@@ -29,6 +29,7 @@ const SCRATCH_SIZE = 64 * 1024;
 
 // Shared by every pipe: their contents never outlive a synchronous call.
 let scratch: Buffer | undefined;
+let shortScratch: Buffer | undefined;
 const backlog = new Uint32Array(2);
 const NO_BYTES = new Uint8Array(0);
 
@@ -41,6 +42,7 @@ export class Inbox {
   readonly #id: number;
   readonly #hasMessages: boolean;
   readonly #scratch = (scratch ??= allocate(SCRATCH_SIZE));
+  readonly #shortScratch = (shortScratch ??= this.#scratch.subarray(0, WAIT_SIZE));
   /** Taken from the kernel and not yet delivered. Never more than one message. */
   #held: Buffer | undefined;
   /** The last bytes taken from the kernel did not end their message. */
@@ -48,8 +50,9 @@ export class Inbox {
   #inFlight = false;
   /** The last read did not wait. A direct read is the cheaper one if it finds bytes, and the dearer one if not. */
   #expectBytes = false;
-  /** The last message was long, so it is worth asking the next one's length and reading it in one piece. */
-  #expectLong = false;
+  /** The length of the last whole message, and whether the one before it had that length too. */
+  #lastLength = 0;
+  #lengthRepeats = false;
 
   constructor(native: NativePipes, id: number, hasMessages: boolean) {
     this.#native = native;
@@ -87,11 +90,9 @@ export class Inbox {
   }
 
   readMessage(limit: number): Buffer | null | undefined {
-    if (this.#held === undefined && this.#expectLong) this.#takeRest(NO_BYTES, limit);
     if (this.#held === undefined) {
-      const count = this.#expectBytes ? this.#take(this.#scratch) : NOTHING_YET;
-      if (count >= 0) this.#held = copyOf(this.#scratch, 0, count);
-      else if (count !== NOTHING_YET) return this.#withoutBytes(count);
+      const status = this.#takeMessage(limit);
+      if (status < 0 && status !== NOTHING_YET) return this.#withoutBytes(status);
     }
     while (this.#held === undefined || this.#midMessage) {
       const status = this.#held !== undefined && this.#takeRest(this.#held, limit) ? 0 : this.#wait(WAIT_SIZE);
@@ -100,7 +101,8 @@ export class Inbox {
     const message = this.#held;
     if (message.length > limit) throw overLimit('The message', limit);
     this.#held = undefined;
-    this.#expectLong = message.length > SCRATCH_SIZE;
+    this.#lengthRepeats = message.length === this.#lastLength;
+    this.#lastLength = message.length;
     // After a `read`, what is held is a view.
     return message.byteOffset === 0 ? message : copyOf(message);
   }
@@ -153,6 +155,25 @@ export class Inbox {
     if (piece < 0) return piece;
     this.#midMessage = piece % 2 === 1;
     return countOf(piece);
+  }
+
+  /**
+   * Takes the next message, or its start, if that is already there. The last one's length picks the cheapest way. Gives
+   * a negative status if it took nothing.
+   */
+  #takeMessage(limit: number): number {
+    const expected = this.#lastLength;
+    const isLong = expected > SCRATCH_SIZE;
+    // Asking for a long message's length costs a system call, and guessing it wrong costs a copy.
+    if (isLong && !(this.#lengthRepeats && this.#expectBytes && expected <= limit)) {
+      return this.#takeRest(NO_BYTES, limit) ? 0 : NOTHING_YET;
+    }
+    if (!this.#expectBytes) return NOTHING_YET;
+    // A read checks every page of its target, however few bytes it has for it.
+    const target = isLong ? allocate(expected) : expected > WAIT_SIZE ? this.#scratch : this.#shortScratch;
+    const count = this.#take(target);
+    if (count >= 0) this.#held = isLong && count === expected ? target : copyOf(target, 0, count);
+    return count;
   }
 
   /** Adds the rest of its message to `held`, and says whether there was any. */

@@ -251,3 +251,16 @@ test('bad arguments reject, and consume nothing', async () => {
   expect(() => server.peek(4)).toThrow(TypeError);
   expect(await server.readMessage()).toEqual(message(3));
 });
+
+test('a run of long messages of one length does not affect those of another that follow it', async () => {
+  const { client, server } = await pipePair({ inputBufferSize: 4_000_000 });
+  const lengths = [0, 5, 69_999, 70_001, 200_000].flatMap((other) => [70_000, 70_000, 70_000, other]);
+  for (const length of [...lengths, 70_000, 70_000, 70_000]) await client.write(message(length));
+  for (const length of [...lengths, 70_000, 70_000]) {
+    const bytes = await server.readMessage();
+    expectBytes(bytes, message(length));
+    expect(bytes.buffer.byteLength).toBe(length);
+  }
+  await expectCode(server.readMessage({ limit: 69_999 }), 'ERR_SOCKPEEK_LIMIT');
+  expectBytes(await server.readMessage(), message(70_000));
+});

@@ -24,8 +24,9 @@ test('each write is one message, and reads run messages together', async () => {
   const socket = owned(server.toSocket());
   for (const length of [3, 5000]) await write(socket, message(length));
   expect([await client.readMessage(), await client.readMessage()]).toEqual([message(3), message(5000)]);
+  const bytes = readToEnd(socket);
   await Promise.all([...[1, 0, 200_000, 2].map((length) => client.write(message(length))), client.close()]);
-  expectBytes(await readToEnd(socket), Buffer.concat([1, 200_000, 2].map(message)));
+  expectBytes(await bytes, Buffer.concat([1, 200_000, 2].map(message)));
 });
 
 test.for([
