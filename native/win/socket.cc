@@ -43,8 +43,16 @@ Count Queued(SOCKET socket) {
   return ioctlsocket(socket, static_cast<long>(FIONREAD), &count) == 0 ? Count{count} : LastError();
 }
 
+bool HasReceivedFin(TCPSTATE state) {
+  return state == TCPSTATE_CLOSE_WAIT || state == TCPSTATE_CLOSING || state == TCPSTATE_LAST_ACK ||
+         state == TCPSTATE_TIME_WAIT;
+}
+
 // FIONREAD and MSG_PEEK may both stop at the end of an internal buffer (Microsoft KB 192599). They are known to show
 // everything only if they show nothing, or as much as the connection has ever received.
+//
+// No test reaches SIO_TCP_INFO, which Wine lacks. So it never picks or counts bytes, and it is believed only if its
+// answer is whole and agrees with both WSAPoll() and FIONREAD. Otherwise the caller reads the bytes, which is safe.
 bool MayHideBytes(SOCKET socket) {
   const Count queued = Queued(socket);
   if (queued <= 0) return false;
@@ -52,7 +60,7 @@ bool MayHideBytes(SOCKET socket) {
   DWORD size = 0;
   TCP_INFO_v0 info{};
   return WSAIoctl(socket, SIO_TCP_INFO, &version, sizeof version, &info, sizeof info, &size, nullptr, nullptr) != 0 ||
-         info.BytesIn != static_cast<ULONG64>(queued);
+         size != sizeof info || !HasReceivedFin(info.State) || info.BytesIn != static_cast<ULONG64>(queued);
 }
 
 int Inspect(SOCKET socket) {
