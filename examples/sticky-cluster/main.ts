@@ -6,7 +6,7 @@ import { once } from 'node:events';
 import http from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
-import { createMux, receiveSockets, sendSocket } from 'sockpeek';
+import { createMux, receiveSockets } from 'sockpeek';
 
 const sessionOf = (target = '') => new URLSearchParams(target.split('?')[1]).get('session') ?? '';
 
@@ -20,8 +20,7 @@ if (cluster.isPrimary) {
     routes: [
       {
         protocol: 'http1',
-        // Returning the promise lets the mux close the connection if the worker has died.
-        to: (socket, sniffed) => sendSocket(workerFor(sessionOf('target' in sniffed ? sniffed.target : '')), socket),
+        choose: ({ sniffed }) => workerFor(sessionOf('target' in sniffed ? sniffed.target : '')),
       },
     ],
   });

@@ -36,3 +36,14 @@ test('the sticky example keeps each session on a worker of its own', async () =>
   ]);
   expect(new Set(lines.map((line) => line.split(' on ')[1])).size).toBe(2);
 });
+
+test('the tenants example follows its table, fails over, and stops cleanly', async () => {
+  expect(await linesOf('examples/tenants')).toEqual([
+    'before it is added: no such tenant',
+    'once it is added: the primary',
+    'with the primary down: the standby',
+    'once it is removed: no such tenant',
+    'stopped after 5 connections',
+    'a request in progress at SIGTERM got its answer, and the exit code was 0',
+  ]);
+});

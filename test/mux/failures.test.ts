@@ -3,11 +3,10 @@ import { once } from 'node:events';
 import http from 'node:http';
 import net from 'node:net';
 import { describe, expect, test, vi } from 'vitest';
-import { forkChild } from '../support/programs.js';
-import { listen, readToEnd, socketPair, turns, uniquePath, write } from '../support/sockets.js';
+import { listen, readToEnd, turns, uniquePath, write } from '../support/sockets.js';
 import { forkReceiver, order } from '../hand-off/support/children.js';
 import { createMux } from './support/create-mux.js';
-import { ask, connect, get, hungUp, say, SSH, startMux } from './support/mux.js';
+import { ask, connect, deadUpstream, forkUpstream, get, hungUp, say, SSH, startMux } from './support/mux.js';
 
 /**
  * A mux that sends SSH to `to`. `expectOnly` checks for exactly one failure, and that a connection that was open before
@@ -171,9 +170,7 @@ test("an error that the socket's new owner listens for is left to it", async () 
 });
 
 test('an upstream that refuses', async () => {
-  // A port that this test holds, and does not listen on.
-  const { peer } = await socketPair();
-  const { address, expectOnly } = await muxTo({ host: '127.0.0.1', port: peer.localPort, proxyHeader: 2 });
+  const { address, expectOnly } = await muxTo({ ...(await deadUpstream()), proxyHeader: 2 });
   await hungUp(connect(address, SSH));
   await expectOnly({ reason: 'upstream', code: 'ECONNREFUSED' });
 });
@@ -183,13 +180,6 @@ test('an upstream path that is not there', async () => {
   await hungUp(connect(address, SSH));
   await expectOnly({ reason: 'upstream', code: 'ENOENT' });
 });
-
-async function forkUpstream(mode) {
-  const child = forkChild(new URL('support/upstream.js', import.meta.url), [mode], {
-    stdio: ['pipe', 'inherit', 'inherit', 'ipc'],
-  });
-  return { child, upstream: (await once(child, 'message'))[0] };
-}
 
 test('an upstream that never answers', async (context) => {
   context.skip(process.platform !== 'linux', 'only Linux leaves a connect to a full backlog unanswered');

@@ -9,7 +9,19 @@ import { hostPort, startHaproxy, startNginx } from '../support/proxies.js';
 import { listen, readToEnd, turns, write } from '../support/sockets.js';
 import { credentials } from '../support/tls.js';
 import { forkReceiver } from '../hand-off/support/children.js';
-import { ask, bodyOf, connect, get, http2Body, httpsBody, hungUp, SSH, startMux } from './support/mux.js';
+import {
+  ask,
+  askAndEnd,
+  bodyOf,
+  connect,
+  get,
+  http2Body,
+  httpsBody,
+  hungUp,
+  say,
+  SSH,
+  startMux,
+} from './support/mux.js';
 
 const source = { address: '192.0.2.7', port: 4711 };
 const destination = { address: '198.51.100.1', port: 443 };
@@ -31,7 +43,6 @@ function webRoutes() {
 /** Answers with the peer's address, the header's command, and all the bytes that it was given. */
 const tell = async (socket, _, header) =>
   socket.end(`${socket.remoteAddress} ${header?.command} ${await readToEnd(socket)}`);
-const told = async (address, bytes) => String(await readToEnd(connect(address).end(bytes)));
 const telling = (options, kind) => startMux({ allowHalfOpen: true, routes: [{ to: tell }], ...options }, kind);
 
 async function afterHeader(address, bytes) {
@@ -109,7 +120,7 @@ test.each([[undefined], [[]], [['127.0.0.2', '10.0.0.0/8', '::1', 'unix']]])(
   'with trustedProxies %j, a header from 127.0.0.1 is ordinary bytes',
   async (trustedProxies) => {
     const { address } = await telling({ trustedProxies });
-    expect(await told(address, header())).toBe(`127.0.0.1 undefined ${header()}`);
+    expect(await askAndEnd(address, header())).toBe(`127.0.0.1 undefined ${header()}`);
   },
 );
 
@@ -128,20 +139,20 @@ test.for([
 test('an IPv4 entry covers a peer that a dual-stack listener shows as IPv6', async () => {
   const { mux, address } = await telling({ trustedProxies });
   mux.prependListener('connection', (socket) => (socket._peername = { address: '::ffff:127.0.0.1', family: 'IPv6' }));
-  expect(await told(address, `${header()}${SSH}`)).toBe(`192.0.2.7 proxy ${SSH}`);
+  expect(await askAndEnd(address, `${header()}${SSH}`)).toBe(`192.0.2.7 proxy ${SSH}`);
 });
 
 test("a header with no addresses leaves the proxy's own", async () => {
   const { address } = await telling({ trustedProxies });
-  expect(await told(address, `PROXY UNKNOWN\r\n${SSH}`)).toBe(`127.0.0.1 proxy ${SSH}`);
+  expect(await askAndEnd(address, `PROXY UNKNOWN\r\n${SSH}`)).toBe(`127.0.0.1 proxy ${SSH}`);
   const local = Buffer.concat([encodeProxyHeader({ command: 'local' }), Buffer.from(SSH)]);
-  expect(await told(address, local)).toBe(`127.0.0.1 local ${SSH}`);
+  expect(await askAndEnd(address, local)).toBe(`127.0.0.1 local ${SSH}`);
 });
 
 test('only the first header is believed', async () => {
   const forged = 'PROXY TCP4 127.0.0.1 127.0.0.1 1 1\r\n';
   const { address } = await telling({ trustedProxies: ['0.0.0.0/0'] });
-  expect(await told(address, `${header()}${forged}`)).toBe(`192.0.2.7 proxy ${forged}`);
+  expect(await askAndEnd(address, `${header()}${forged}`)).toBe(`192.0.2.7 proxy ${forged}`);
 });
 
 test.each([
@@ -152,4 +163,54 @@ test.each([
   const { address, nextFailure } = await telling({ trustedProxies, timeout: 200 });
   await hungUp(connect(address, bytes));
   expect(await nextFailure()).toMatchObject({ reason: 'proxy-header', code });
+});
+
+test('a version 1 header of two families gives each end its own', async () => {
+  const to = (socket) => say(`${ends(socket)} ${socket.remoteFamily} ${socket.localFamily}`)(socket);
+  const { address } = await startMux({ trustedProxies, routes: [{ to }] });
+  expect(await ask(address, `PROXY TCP6 2001:db8::7 192.0.2.8 1 2\r\n${SSH}`)).toBe(
+    '2001:db8::7:1 192.0.2.8:2 IPv6 IPv4',
+  );
+});
+
+describe('with requireProxyHeader: false, a trusted peer', () => {
+  const optional = { trustedProxies, requireProxyHeader: false };
+
+  test.each([1, 2])('is served with a version %i header', async (version) => {
+    const bytes = Buffer.concat([header(version), Buffer.from(SSH)]);
+    expect(await askAndEnd((await telling(optional)).address, bytes)).toBe(`192.0.2.7 proxy ${SSH}`);
+  });
+
+  test.each([SSH, 'POST / HTTP/1.0\r\n\r\n', 'PRO', '\r\n'])('is served with %j and no header', async (bytes) => {
+    expect(await askAndEnd((await telling(optional)).address, bytes)).toBe(`127.0.0.1 undefined ${bytes}`);
+  });
+
+  test.each([
+    [undefined, 'silent', { silentAfter: 20, timeout: Infinity }],
+    ['PRO', 'unknown', { silentAfter: Infinity, timeout: 20 }],
+  ])('that stalls after %j is %s', async (bytes, expected, deadlines) => {
+    const routes = [{ to: (socket, { protocol }) => say(protocol)(socket) }];
+    expect(await ask((await startMux({ ...optional, ...deadlines, routes })).address, bytes)).toBe(expected);
+  });
+
+  test('is closed if it starts a header that is wrong', async () => {
+    const { address, nextFailure } = await telling(optional);
+    await hungUp(connect(address, 'PROXY TCP4 nonsense\r\n'));
+    expect(await nextFailure()).toMatchObject({ reason: 'proxy-header', code: 'ERR_SOCKPEEK_PROTOCOL' });
+  });
+});
+
+test.each([true, false])('with forwardTlvs: %s, the upstream gets the TLVs or not', async (forwardTlvs) => {
+  // Type 3 is a checksum, which readProxyHeader verifies.
+  const tlvs = [
+    { type: 0xea, value: Buffer.from('\x01vpce-0123') },
+    { type: 3, value: Buffer.alloc(4) },
+  ];
+  const upstream = net.createServer({ allowHalfOpen: true });
+  const to = { ...(await listen(upstream)), proxyHeader: 2, forwardTlvs };
+  const { address } = await startMux({ trustedProxies, routes: [{ to }] });
+  connect(address, encodeProxyHeader({ source, destination, tlvs })).end(SSH);
+  const [socket] = await once(upstream, 'connection');
+  expect(await readProxyHeader(socket)).toMatchObject({ source, tlvs: forwardTlvs ? [tlvs[0], { type: 3 }] : [] });
+  expect(String(await readToEnd(socket))).toBe(SSH);
 });

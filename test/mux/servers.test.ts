@@ -8,12 +8,24 @@ import tls from 'node:tls';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { sha256 } from '../peek/support.js';
-import { uploadWithCurl } from '../support/programs.js';
+import { program, runProgram, uploadWithCurl } from '../support/programs.js';
 import { listen, owned, readToEnd, turns, write } from '../support/sockets.js';
 import { credentials } from '../support/tls.js';
 import { forkReceiver, forkWorker, order, reportTo } from '../hand-off/support/children.js';
 import { createMux } from './support/create-mux.js';
-import { ask, bodyOf, connect, get, http2Body, httpsBody, hungUp, say, SSH, startMux } from './support/mux.js';
+import {
+  ask,
+  bodyOf,
+  connect,
+  echoServer,
+  get,
+  http2Body,
+  httpsBody,
+  hungUp,
+  say,
+  SSH,
+  startMux,
+} from './support/mux.js';
 
 async function answer(req, res) {
   res.end(`${req.socket.encrypted ? 'tls' : 'plain'} ${req.httpVersion} ${sha256(await readToEnd(req))}`);
@@ -240,4 +252,17 @@ test("TLS passes through by name, and a silent client hears the upstream's banne
   ];
   expect(await httpsBody(connect((await startMux({ routes })).address))).toBe('localhost');
   expect(await ask((await startMux({ routes, silentAfter: 10 })).address, undefined)).toBe('220 ready');
+});
+
+test.for([true, false])('keepAlive: %s holds for both connections of a relay', async (keepAlive, context) => {
+  const ss = program(context, 'ss');
+  const to = await listen(echoServer());
+  const { address } = await startMux({ keepAlive, keepAliveInitialDelay: 30_000, routes: [{ to }] });
+  await once(connect(address, SSH), 'data');
+  const filter = `( sport = :${address.port} or dport = :${to.port} )`;
+  const sockets = async () => (await runProgram(ss, ['-tnoH', 'state', 'established', filter])).stdout;
+  context.skip(!(await sockets()).includes(`:${to.port}`), 'this kernel does not list its sockets');
+  // The retransmission timer is shown in its place until the last bytes are acknowledged.
+  await expect.poll(sockets, { timeout: 30_000 }).not.toContain('timer:(on');
+  expect((await sockets()).match(/keepalive,\d+sec/g) ?? []).toHaveLength(keepAlive ? 2 : 0);
 });

@@ -4,7 +4,8 @@ import net from 'node:net';
 import tls from 'node:tls';
 import { Duplex } from 'node:stream';
 import { onTestFinished } from 'vitest';
-import { listen, owned, readToEnd } from '../../support/sockets.js';
+import { forkChild } from '../../support/programs.js';
+import { listen, owned, readToEnd, socketPair } from '../../support/sockets.js';
 import { credentials } from '../../support/tls.js';
 import { createMux } from './create-mux.js';
 
@@ -62,3 +63,25 @@ export async function http2Body(socket, body = undefined) {
 }
 
 export const bodyOf = (response) => String(response).split('\r\n\r\n')[1];
+
+/** A server that sends back all that it is sent, and then ends. */
+export const echoServer = () =>
+  net.createServer({ allowHalfOpen: true }, (socket) => socket.on('error', () => {}).pipe(socket));
+
+/** An upstream that refuses: a port that this test has bound, and does not listen on. */
+export async function deadUpstream() {
+  return { host: '127.0.0.1', port: (await socketPair()).peer.localPort };
+}
+
+/** Sends the bytes and ends, and gives all that comes back as text. */
+export async function askAndEnd(address, bytes) {
+  return String(await readToEnd(connect(address).end(bytes)));
+}
+
+/** Runs upstream.js. */
+export async function forkUpstream(mode) {
+  const child = forkChild(new URL('upstream.js', import.meta.url), [mode], {
+    stdio: ['pipe', 'inherit', 'inherit', 'ipc'],
+  });
+  return { child, upstream: (await once(child, 'message'))[0] };
+}

@@ -1,0 +1,97 @@
+import { once } from 'node:events';
+import http from 'node:http';
+import http2 from 'node:http2';
+import net from 'node:net';
+import { promisify } from 'node:util';
+import express from 'express';
+import Fastify from 'fastify';
+import { Hono } from 'hono';
+import Koa from 'koa';
+import { describe, expect, test, vi } from 'vitest';
+import { createMux } from '../mux/support/create-mux.js';
+import { ask, bodyOf, connect, echoServer, get, SSH, startMux } from '../mux/support/mux.js';
+import { listen, readToEnd, turns, until } from '../support/sockets.js';
+
+const close = (server) => promisify(server.close).call(server);
+const dispose = (server) => server[Symbol.asyncDispose]();
+const countOf = (server) => promisify(server.getConnections).call(server);
+
+describe.each([
+  ['close()', close],
+  ['asyncDispose', dispose],
+])("a target's %s", (_, stop) => {
+  test.each([
+    ['net', () => net.createServer()],
+    ['HTTP', () => http.createServer()],
+    ['HTTP/2', () => http2.createServer()],
+    ['mux', () => createMux({ routes: [{ to: () => {} }] })],
+  ])('gives no error on a %s server that has had no connection', async (_, make) => {
+    const to = make();
+    const closed = vi.fn();
+    createMux({ routes: [{ to: to.on('close', closed) }] });
+    await stop(to);
+    expect(closed).toHaveBeenCalledOnce();
+  });
+
+  test.each([
+    ['an HTTP server', () => http.createServer(), false],
+    ['an HTTP server that also listens', () => http.createServer(), true],
+    ['a net server', () => net.createServer((socket) => socket.resume()), false],
+  ])('waits for a routed connection of %s', async (_, make, listens) => {
+    const to = make();
+    if (listens) await listen(to);
+    const client = connect((await startMux({ routes: [{ to }] })).address, get());
+    const [socket] = await once(to, 'connection');
+    if (to instanceof http.Server) await once(to, 'request');
+    expect(await countOf(to)).toBe(1);
+    const stopped = vi.fn();
+    const stopping = stop(to).then(stopped);
+    await turns();
+    expect(stopped).not.toHaveBeenCalled();
+    socket.end('late');
+    expect(String(await readToEnd(client))).toBe('late');
+    client.end();
+    await stopping;
+    expect(await countOf(to)).toBe(0);
+  });
+});
+
+test("a target emits no 'close' just because its last connection has ended", async () => {
+  const closed = vi.fn();
+  const to = http.createServer((_, res) => res.end()).on('close', closed);
+  const { mux, address } = await startMux({ routes: [{ to }] });
+  await ask(address, get());
+  await until(() => mux.stats.active === 0).then(() => turns());
+  expect(closed).not.toHaveBeenCalled();
+});
+
+test('a target that is closing or closed still serves, and does not wait for the newcomers', async () => {
+  const to = echoServer();
+  const { address } = await startMux({ routes: [{ to }] });
+  const first = connect(address, SSH);
+  await once(first, 'data');
+  const closed = close(to);
+  await once(connect(address, SSH), 'data');
+  first.end();
+  await closed;
+  await once(connect(address, SSH), 'data');
+});
+
+test.each([
+  ['Express', express, 'http.createServer(app)'],
+  ['an Express router', express.Router, 'http.createServer(app)'],
+  ['Koa', () => new Koa(), 'http.createServer(app.callback())'],
+  ['Fastify', Fastify, 'fastify.server'],
+  ['Hono', () => new Hono(), 'createAdaptorServer(app)'],
+])('%s is refused as a target, with what to pass', (_, make, advice) => {
+  for (const to of [make(), [{ port: 1 }, make()]]) {
+    const expected = { name: 'TypeError', code: 'ERR_INVALID_ARG_TYPE', message: expect.stringContaining(advice) };
+    expect(() => createMux({ routes: [{ to }] })).toThrow(expect.objectContaining(expected));
+  }
+});
+
+test('what the message says to pass for Fastify works', async () => {
+  const fastify = Fastify().get('/', async () => 'ok');
+  await fastify.ready();
+  expect(bodyOf(await ask((await startMux({ routes: [{ to: fastify.server }] })).address, get()))).toBe('ok');
+});

@@ -1,0 +1,71 @@
+import { once } from 'node:events';
+import net from 'node:net';
+import tls from 'node:tls';
+import { expect, test } from 'vitest';
+import { listen, owned, readToEnd } from '../support/sockets.js';
+import { credentials } from '../support/tls.js';
+import { createMux } from './support/create-mux.js';
+import { clientHello, get, hungUp, say, SSH } from './support/mux.js';
+
+const identity = { ...credentials, ALPNProtocols: ['ssh', 'http/1.1'] };
+
+const fronts = {
+  'a TLS server': (mux) => tls.createServer(identity, (socket) => mux.emit('connection', socket)),
+  'a TLSSocket still in its handshake': (mux) =>
+    net.createServer((socket) => mux.emit('connection', new tls.TLSSocket(socket, { ...identity, isServer: true }))),
+};
+
+async function behindTls(routes, front = fronts['a TLS server']) {
+  const mux = createMux({ routes, timeout: Infinity });
+  const address = await listen(front(mux));
+  const open = (options) => owned(tls.connect({ ...address, rejectUnauthorized: false, ...options }));
+  async function ask(options, bytes = undefined) {
+    const client = open(options);
+    if (bytes !== undefined) client.write(bytes);
+    return String(await readToEnd(client));
+  }
+  return { mux, open, ask };
+}
+
+test.each(Object.keys(fronts))('behind %s, servername and alpn match what was negotiated', async (front) => {
+  const routes = [
+    { servername: '*.a.test', alpn: 'ssh', to: say('both') },
+    { servername: '*.a.test', to: say('name') },
+    { alpn: 'http/1.1', to: say('alpn') },
+    { protocol: 'http1', to: say('decrypted') },
+  ];
+  const { ask } = await behindTls(routes, fronts[front]);
+  expect(await ask({ servername: 'X.a.test', ALPNProtocols: ['ssh'] }, SSH)).toBe('both');
+  expect(await ask({ servername: 'x.a.test' }, SSH)).toBe('name');
+  expect(await ask({ ALPNProtocols: ['http/1.1'] }, SSH)).toBe('alpn');
+  // It offers http/1.1, but the server selects ssh.
+  expect(await ask({ ALPNProtocols: ['http/1.1', 'ssh'] }, get())).toBe('decrypted');
+});
+
+test('an upstream that speaks first is reached with no byte from the client', async () => {
+  const routes = [
+    { servername: 'mail.test', to: await listen(net.createServer(say('220 ready'))) },
+    { to: net.createServer(say('rest')) },
+  ];
+  const { ask } = await behindTls(routes);
+  expect([await ask({ servername: 'mail.test' }), await ask({})]).toEqual(['220 ready', 'rest']);
+});
+
+test("a route with protocol 'tls' asks about TLS inside TLS", async () => {
+  const { ask } = await behindTls([
+    { protocol: 'tls', servername: 'inner.test', to: say('inner') },
+    { to: say('rest') },
+  ]);
+  expect(await ask({ servername: 'outer.test' }, await clientHello({ servername: 'inner.test' }))).toBe('inner');
+  expect(await ask({ servername: 'inner.test' }, SSH)).toBe('rest');
+});
+
+test('choose and the error for no route are told the negotiated name', async () => {
+  const choose = ({ negotiated }) => negotiated.alpn && say(JSON.stringify(negotiated));
+  const { mux, open, ask } = await behindTls([{ choose }]);
+  expect(await ask({ servername: 'a.test', ALPNProtocols: ['ssh'] }, SSH)).toBe('{"servername":"a.test","alpn":"ssh"}');
+  const client = open({ servername: 'b.test' }).on('error', () => {});
+  client.write(SSH);
+  const [[error]] = await Promise.all([once(mux, 'connectionError'), hungUp(client)]);
+  expect(error.message).toBe('No route fits protocol "ssh" for "b.test"');
+});
