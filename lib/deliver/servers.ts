@@ -9,8 +9,10 @@ import {
   connectionCount,
   countConnection,
   emitCloseIfDrained,
+  hasEverListened,
   onCloseRequest,
   prepareForChildren,
+  serverOf,
   setHighWaterMark,
   startReading,
 } from '../internals/servers.js';
@@ -29,6 +31,8 @@ interface AcceptSettings {
   /** Since Node 22. */
   blockList?: BlockList | null;
 }
+
+type State = 'open' | 'closing' | 'closed';
 
 interface Registry {
   adopted: WeakMap<Server, TargetServer>;
@@ -82,7 +86,7 @@ export class TargetServer implements HttpTarget {
   readonly sessions = new Set<Http2Session>();
   readonly speaksHttp: boolean;
   readonly #server: Server & AcceptSettings;
-  #state: 'open' | 'closing' | 'closed' = 'open';
+  #state: State = 'open';
   #awaited = 0;
   #latecomers = 0;
   /** The timer that checks `headersTimeout` and `requestTimeout`, if this object started it. */
@@ -104,7 +108,7 @@ export class TargetServer implements HttpTarget {
     onCloseRequest(server, () => this.#mayFinishClosing());
   }
 
-  get state(): 'open' | 'closing' | 'closed' {
+  get state(): State {
     if (this.#state !== 'open' && this.#server.listening) this.#enter('open');
     return this.#state;
   }
@@ -117,7 +121,7 @@ export class TargetServer implements HttpTarget {
   /** Counts a new connection, and gives whether `close()` waits for it. `remove` needs that answer. */
   add(): boolean {
     const isAwaited = this.state !== 'closing';
-    if (this.speaksHttp && this.#awaited + this.#latecomers === 0) registered().busy.add(this);
+    if (this.speaksHttp && this.#routed === 0) registered().busy.add(this);
     this.#timeouts = this.http1?.startTimeouts() ?? this.#timeouts;
     if (isAwaited) {
       this.#awaited++;
@@ -125,6 +129,7 @@ export class TargetServer implements HttpTarget {
     } else {
       this.#latecomers++;
     }
+    this.#updateDrain();
     return isAwaited;
   }
 
@@ -135,13 +140,14 @@ export class TargetServer implements HttpTarget {
     } else {
       this.#latecomers--;
     }
-    if (this.#awaited + this.#latecomers === 0) {
+    if (this.#routed === 0) {
       registered().busy.delete(this);
       // The timer refers to the server, and would keep it for ever.
       this.#timeouts?.close();
       this.#timeouts = undefined;
     }
     if (isAwaited && this.state === 'closing') emitCloseIfDrained(this.#server);
+    this.#updateDrain();
   }
 
   /** Gives the server a paused socket, in the state in which it would have accepted it. */
@@ -157,26 +163,32 @@ export class TargetServer implements HttpTarget {
     server.emit('connection', socket);
   }
 
+  get #routed(): number {
+    return this.#awaited + this.#latecomers;
+  }
+
   #mayFinishClosing(): boolean {
     const isDrained = this.#awaited === 0 && connectionCount(this.#server) <= 0;
     this.#enter(isDrained ? 'closed' : 'closing');
     return isDrained;
   }
 
-  #enter(state: 'open' | 'closing' | 'closed'): void {
+  #enter(state: State): void {
     this.#state = state;
-    if (state !== 'closing') {
+    this.#updateDrain();
+  }
+
+  /** A socket can be on its way when the server closes. One that closed a port of its own may still be wanted, though. */
+  #updateDrain(): void {
+    const server = this.#server;
+    const isStopping = this.#state === 'closing' || (this.#state === 'closed' && !hasEverListened(server));
+    if (isStopping && this.speaksHttp && this.#routed > 0) {
+      this.#drain ??= new Drain({ owns: (socket) => serverOf(socket) === server, servers: () => [this] });
+    } else {
       this.#drain?.stop();
       this.#drain = undefined;
-    } else if (this.speaksHttp && this.#awaited > 0) {
-      const server = this.#server;
-      this.#drain ??= new Drain({ owns: (socket) => serverOf(socket) === server, servers: () => [this] });
     }
   }
-}
-
-function serverOf(socket: Socket): unknown {
-  return (socket as { server?: unknown }).server;
 }
 
 /** Node's `close` fails on a server that does not listen, and its `asyncDispose` may not even wait. */

@@ -12,9 +12,16 @@ type CountingServer = Server & { _connections: number; _connectionKey?: string; 
 /** `_server` counts the socket until it is destroyed. `server` is the one that `child.send` takes it from. */
 type Accepted = Socket & { server: CountingServer | null; _server: CountingServer | null };
 
+const OWN_KEY = 'sockpeek:';
+
 /** Gives the server the name by which a child reports on its sockets. With none, `close()` would wait for ever. */
 export function prepareForChildren(server: Server): void {
-  (server as CountingServer)._connectionKey ??= `sockpeek:${Math.random()}`;
+  (server as CountingServer)._connectionKey ??= `${OWN_KEY}${Math.random()}`;
+}
+
+/** For a server that `prepareForChildren` has seen. Listening gives it a name of Node's. */
+export function hasEverListened(server: Server): boolean {
+  return !(server as CountingServer)._connectionKey!.startsWith(OWN_KEY);
 }
 
 /** What `getConnections` and `maxConnections` count, and `close()` waits for. */
@@ -67,6 +74,10 @@ export function assignServer(socket: Socket, server: Server): void {
   const isFirst = accepted.server === accepted._server;
   accepted.server = server as CountingServer;
   if (isFirst && isPlain(socket)) SocketHandle.of(socket)?.onSentAway(() => recount(accepted));
+}
+
+export function serverOf(socket: Socket): Server | null {
+  return (socket as Accepted).server;
 }
 
 function recount(socket: Accepted): void {

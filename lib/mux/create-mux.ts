@@ -1,6 +1,8 @@
 import type { Server } from 'node:net';
 import type { ConnectionErrorEvents } from '../deliver/failures.js';
 import { adoptServer } from '../deliver/servers.js';
+import { isThread } from '../hand-off/target.js';
+import { threadRefusal } from '../hand-off/thread-link.js';
 import type { Matchers } from '../sniff/index.js';
 import { createAcceptor } from './accept.js';
 import { type MuxOptions, settingsOf } from './options.js';
@@ -24,7 +26,8 @@ export type Mux = ConnectionErrorEvents & Server & MuxMembers;
 
 /**
  * Makes a server that sniffs each connection and gives it, with every byte, to the first route that fits. A failure
- * closes that one connection and emits `'connectionError'`. A wrong route or option throws here.
+ * closes that one connection and emits `'connectionError'`. A wrong route or option throws here, and so does a
+ * worker thread as a target where none can be given a socket.
  *
  * @example
  * ```ts
@@ -38,7 +41,10 @@ export type Mux = ConnectionErrorEvents & Server & MuxMembers;
  */
 export function createMux<Own extends Matchers = Record<never, never>>(options: MuxOptions<Own>): Mux {
   const settings = settingsOf(options);
-  for (const { kind, to } of settings.rules.flatMap((rule) => rule.targets)) if (kind === 'server') adoptServer(to);
+  const targets = settings.rules.flatMap((rule) => rule.targets);
+  const refusal = targets.some(({ to }) => isThread(to)) ? threadRefusal() : undefined;
+  if (refusal !== undefined) throw refusal;
+  for (const { kind, to } of targets) if (kind === 'server') adoptServer(to);
   const mux = createAcceptor(settings.sockets, (connection, wasAnnounced) =>
     router.route(connection, wasAnnounced),
   ) as Mux;

@@ -136,7 +136,7 @@ export class SocketConnection implements Connection {
   }
 
   send(target: HandOffTarget, sniffed: Sniffed, timeout: number, outcome: Outcome): void {
-    sendSocket(target as Parameters<typeof sendSocket>[0], this.#socket, sniffed, { timeout }).then(
+    sendSocket(target, this.#socket, sniffed, { timeout }).then(
       () => outcome.onSent(),
       (error: unknown) => outcome.onRefused(error),
     );

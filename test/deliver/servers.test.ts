@@ -77,6 +77,17 @@ test('a target that is closing or closed still serves, and does not wait for the
   await once(connect(address, SSH), 'data');
 });
 
+test('an HTTP target that is closed keeps no connection alive, unless it only closed a port of its own', async () => {
+  for (const listens of [false, true]) {
+    const to = http.createServer((_, res) => res.end());
+    const { address } = await startMux({ routes: [{ to }] });
+    if (listens) await listen(to);
+    await close(to);
+    const [response] = await once(connect(address, 'GET / HTTP/1.1\r\nHost: a\r\n\r\n'), 'data');
+    expect(String(response)).toContain(`Connection: ${listens ? 'keep-alive' : 'close'}`);
+  }
+});
+
 test.each([
   ['Express', express, 'http.createServer(app)'],
   ['an Express router', express.Router, 'http.createServer(app)'],

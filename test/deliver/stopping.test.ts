@@ -50,7 +50,7 @@ describe.skipIf(process.platform === 'win32')(
       ['mux', 'nest'],
       ['mux', 'socket.io'],
       ['mux', 'http-terminator'],
-      ['receiver', 'none'],
+      ['receiver', 'asyncDispose'],
       ['receiver', 'fastify'],
     ])('on SIGTERM, with a %s, stopped through %s', async (front, framework) => {
       const child = forkChild(app, [front, framework], { silent: true });

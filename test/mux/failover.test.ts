@@ -3,10 +3,12 @@ import { once } from 'node:events';
 import net from 'node:net';
 import { Worker } from 'node:worker_threads';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { threadRefusal } from '../../lib/hand-off/thread-link.js';
 import { readProxyHeader } from '../../lib/index.js';
 import { forkReceiver } from '../hand-off/support/children.js';
 import { sha256 } from '../peek/support.js';
 import { listen, readToEnd, uniquePath } from '../support/sockets.js';
+import { createMux } from './support/create-mux.js';
 import { ask, connect, deadUpstream, echoServer, forkUpstream, hungUp, say, SSH, startMux } from './support/mux.js';
 
 test.each([
@@ -28,11 +30,19 @@ test.each([
   expect(mux.stats.routed).toEqual([2]);
 });
 
-test('a thread that has ended is passed over', async () => {
-  const thread = new Worker('', { eval: true });
+test('a worker thread takes a connection, and is passed over once it has ended', async () => {
+  const source = "require('sockpeek').receiveSockets((socket, { protocol }) => socket.resume().end(protocol))";
+  const thread = new Worker(source, { eval: true, execArgv: [] });
   onTestFinished(() => void thread.terminate());
-  await once(thread, 'exit');
-  expect(await ask((await startMux({ routes: [{ to: [thread, say('next')] }] })).address, SSH)).toBe('next');
+  const options = { routes: [{ to: [thread, say('next')] }] };
+  if (threadRefusal() !== undefined) {
+    thread.on('error', () => {});
+    return expect(() => createMux(options)).toThrow(expect.objectContaining({ code: 'ERR_SOCKPEEK_UNSUPPORTED' }));
+  }
+  const { address } = await startMux(options);
+  expect(await ask(address, SSH)).toBe('ssh');
+  await thread.terminate();
+  expect(await ask(address, SSH)).toBe('next');
 });
 
 test('an upstream that never answers is given up after connectTimeout', async (context) => {

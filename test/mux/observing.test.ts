@@ -4,7 +4,7 @@ import net from 'node:net';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { listen, readToEnd, until } from '../support/sockets.js';
 import { createMux } from './support/create-mux.js';
-import { ask, connect, echoServer, get, hungUp, say, SSH, startMux } from './support/mux.js';
+import { ask, connect, echoServer, get, hungUp, listenAlone, say, SSH, startMux } from './support/mux.js';
 
 test('stats follow connections from their arrival to their end', async () => {
   const { mux, address } = await startMux({
@@ -91,7 +91,7 @@ describe("with no 'connectionError' listener", () => {
     ['a matcher', { matchers: { fail }, routes: [{ to: say('') }] }],
   ])('the exceptions of %s become warnings, spaced out', async (_, options) => {
     const warnings = spyOnWarnings();
-    const address = await listen(createMux(options));
+    const address = await listenAlone(createMux(options));
     const uptime = vi.spyOn(process, 'uptime').mockReturnValue(1);
     onTestFinished(() => uptime.mockRestore());
     for (let i = 0; i < 3; i++) await hungUp(connect(address, SSH));
@@ -106,7 +106,7 @@ describe("with no 'connectionError' listener", () => {
   test("a client's own failure is counted and not warned of", async () => {
     const warnings = spyOnWarnings();
     const mux = createMux({ routes: [{ protocol: 'http1', to: say('ok') }] });
-    const address = await listen(mux);
+    const address = await listenAlone(mux);
     await hungUp(connect(address, SSH));
     expect(await ask(address, get())).toBe('ok');
     expect([mux.stats.errors['no-route'], warnings()]).toEqual([1, []]);

@@ -12,6 +12,14 @@ import { createMux } from './create-mux.js';
 export const SSH = 'SSH-2.0-test\r\n';
 export const get = (host = 'localhost') => `GET / HTTP/1.1\r\nHost: ${host}\r\nConnection: close\r\n\r\n`;
 
+/** Leaves the mux with no 'connection' listener, since one changes how it takes its connections. */
+export async function listenAlone(mux, kind = 'tcp4') {
+  const address = await listen(mux, kind);
+  mux.removeListener('connection', mux.listeners('connection').at(-1));
+  onTestFinished(() => mux.closeAllConnections());
+  return address;
+}
+
 /** A listening mux. `failures` holds all it has reported, and `nextFailure` gives them one by one. */
 export async function startMux(options, kind = 'tcp4') {
   const mux = createMux({ connectTimeout: 50_000, ...options });
@@ -20,7 +28,7 @@ export async function startMux(options, kind = 'tcp4') {
   const events = on(mux, 'connectionError');
   let taken = 0;
   const nextFailure = () => events.next().then(() => failures[taken++]);
-  return { mux, address: await listen(mux, kind), failures, nextFailure };
+  return { mux, address: await listenAlone(mux, kind), failures, nextFailure };
 }
 
 export function connect(address, bytes = undefined) {
