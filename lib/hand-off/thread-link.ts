@@ -34,7 +34,7 @@ function join(threadId: number, listener: (envelope: Envelope) => void): Broadca
 /** Why this thread cannot duplicate a descriptor, if it cannot. */
 export function whyCannotCopy(): string | undefined {
   if (copyBinding() !== undefined) return undefined;
-  if (process.platform === 'win32') return 'Windows sockets cannot move between threads';
+  if (process.platform === 'win32') return 'on Windows only Node itself can move a socket between threads';
   const status = addonStatus();
   return status.loaded ? `the addon cannot duplicate a descriptor on ${process.platform}` : status.reason;
 }
@@ -46,7 +46,7 @@ export function threadRefusal(): Error | undefined {
 }
 
 function cannotCross(why: string): Error {
-  const remedy = process.platform === 'win32' ? 'a child process' : 'the addon, or a TCP socket and Node 26';
+  const remedy = process.platform === 'win32' ? 'a TCP socket and Node 26.10' : 'the addon, or a TCP socket and Node 26';
   return unsupported(`A hand-off to a worker thread needs ${remedy}: ${why}`);
 }
 

@@ -65,8 +65,10 @@ export function detachHandle(socket: Socket): NodeHandle {
   return handle;
 }
 
-/** Whether a TCP handle can be in a `transferList`. Node 26 added that. */
+/** Whether a TCP handle can be in a `transferList`. Node 26 added that, at first not for Windows. */
 export function handlesAreTransferable(): boolean {
+  const [major = 0, minor = 0] = process.versions.node.split('.').map(Number);
+  if (process.platform === 'win32' && major * 100 + minor < 2610) return false;
   const keys = Object.getOwnPropertySymbols(builtin('node:net').Socket.prototype);
-  return process.platform !== 'win32' && keys.some(({ description }) => description === 'messaging_transfer_symbol');
+  return keys.some(({ description }) => description === 'messaging_transfer_symbol');
 }
