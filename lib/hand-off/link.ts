@@ -17,7 +17,7 @@ export interface SenderLink {
    * whichever comes first.
    */
   post(message: ToReceiver, handle?: NodeHandle, onWritten?: OnWritten): void;
-  /** Whether the target has yet to make room for messages that were sent earlier. */
+  /** Whether a message would wait on this side until the target has dealt with earlier ones. */
   isBackedUp(): boolean;
   /** Whether the application may have sent the target a message since this link last posted a mark. */
   needsMark(): boolean;

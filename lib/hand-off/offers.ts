@@ -22,6 +22,7 @@ export class Offers {
   readonly #queue = new Set<Parcel>();
   #ready!: Ready;
   #offer: Offer | undefined;
+  #awaitsLink = false;
 
   constructor(link: SenderLink, onStaleCopy: (removeCopy: () => void) => void) {
     this.#link = link;
@@ -53,13 +54,24 @@ export class Offers {
     this.#endOffer();
   }
 
-  get isBusy(): boolean {
-    return this.#offer !== undefined;
+  get #isBusy(): boolean {
+    return this.#offer !== undefined || this.#awaitsLink;
   }
 
   #offerNext(): void {
+    if (this.#isBusy || this.#queue.size === 0) return;
+    if (!this.#link.isBackedUp()) return this.#offerNow();
+    // A handle could not be withdrawn from behind those messages, so one that does no harm finds out when they have gone.
+    this.#awaitsLink = true;
+    this.#link.post({ act: 'hello' }, undefined, () => {
+      this.#awaitsLink = false;
+      this.#offerNow();
+    });
+  }
+
+  #offerNow(): void {
     for (const parcel of this.#queue) {
-      if (this.isBusy) return;
+      if (this.#isBusy) return;
       this.#queue.delete(parcel);
       try {
         if (canSend(this.#link, parcel)) this.#makeOffer(parcel);

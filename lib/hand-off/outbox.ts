@@ -88,10 +88,7 @@ export class Outbox implements LinkListener {
   send(parcel: Parcel): void {
     const state = this.#state;
     if (parcel.stage !== 'here') return;
-    // Behind a full link a channel is no faster, since its batches wait for the messages that were sent before them.
-    const needsNoChannel =
-      state.name === 'joined' ? this.#link.isBackedUp() : state.name === 'ready' && !this.#mayOpenChannel(state.ready);
-    if (needsNoChannel && 'ready' in state && !this.#offers.isBusy) return this.#offer(parcel, state.ready);
+    if (state.name === 'ready' && !this.#mayOpenChannel(state.ready)) return this.#offer(parcel, state.ready);
     try {
       this.enqueue(state.name === 'joined' ? state.channel.prepare(parcel) : parcel);
     } catch (error) {

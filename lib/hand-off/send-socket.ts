@@ -1,11 +1,14 @@
 import type { Socket } from 'node:net';
 import { allocate } from '../core/bytes.js';
+import { ignore } from '../core/callbacks.js';
 import { checkWaitOptions, Deadline, type WaitOptions } from '../core/deadline.js';
 import { closed, invalidType, invalidValue } from '../core/errors.js';
 import { shared } from '../core/shared.js';
+import { queueMicrotask } from '../core/timers.js';
 import type { Addresses } from '../internals/addresses.js';
 import { SocketHandle } from '../internals/handle.js';
 import { detachHandle } from '../internals/raw-handle.js';
+import { relayedStreams } from '../internals/relayed.js';
 import { type NodeHandle, pauseReading } from '../internals/socket.js';
 import { checkSocket, checkSource, failureOf } from '../internals/source.js';
 import { copyBuffered, stateOf, takeBuffered } from '../internals/stream.js';
@@ -37,24 +40,29 @@ export function sendSocket(
   detail?: unknown,
   options?: WaitOptions,
 ): Promise<void> {
-  return new Promise((resolve, reject) => {
+  const sent = new Promise<void>((resolve, reject) => {
     if (!isHandOffTarget(child)) throw invalidType('child', 'a ChildProcess with an IPC channel or a Worker', child);
     checkMovable(socket);
     checkWaitOptions(options);
     if (socket.destroyed || (socket.pending && !socket.connecting)) throw failureOf(socket) ?? socketGone();
     const refusal = SocketHandle.existing(socket)?.refusal('being sent');
     if (refusal !== undefined) throw refusal;
+    if (relayedStreams.has(socket)) throw closed('The socket belongs to a relay');
     pauseReading(socket);
 
     const outbox = Outbox.of(child);
-    const parcel = new SocketParcel(child, detail, socket, (error) =>
-      error === undefined ? resolve() : reject(error),
-    );
+    const parcel = new SocketParcel(child, detail, socket, (error) => {
+      if (error === undefined) return resolve();
+      reject(error);
+      // A caller that destroys the socket has given the send up, and may not be awaiting it yet, or at all.
+      if (parcel.wasDestroyed) queueMicrotask(() => void sent.catch(ignore));
+    });
     const limits = { timeout: options?.timeout ?? DEFAULT_TIMEOUT, signal: options?.signal };
     parcel.deadline = Deadline.start(limits, (error) => parcel.cancel(error));
     outbox.register(parcel);
     parcel.start(() => outbox.send(parcel));
   });
+  return sent;
 }
 
 function checkMovable(socket: Socket): void {
@@ -86,6 +94,7 @@ class SocketParcel extends Parcel {
   /** Both are set once the socket has connected. */
   #owner: SocketHandle | undefined;
   #sends!: Sends;
+  #wasHandedOver = false;
   #onConnect: (() => void) | undefined;
   readonly #onClose = (): void => void (this.stage === 'here' && this.cancel(this.#socket.errored ?? socketGone()));
   readonly #onError = (error: Error): void => this.cancel(error);
@@ -120,6 +129,11 @@ class SocketParcel extends Parcel {
     if (socket.writableEnded && !socket.writableFinished) socket.once('finish', onReady);
     else if (socket.writableLength > 0) socket.write('', onReady);
     else onReady();
+  }
+
+  /** Whether the application has destroyed the socket, with no error, in the middle of the send. */
+  get wasDestroyed(): boolean {
+    return this.#socket.destroyed && !this.#socket.errored && !this.#wasHandedOver;
   }
 
   get isTcp(): boolean {
@@ -171,6 +185,7 @@ class SocketParcel extends Parcel {
   }
 
   protected closeHere(): void {
+    this.#wasHandedOver = true;
     takeBuffered(this.#socket);
     this.#owner!.markHandedOver();
     this.#socket.destroy();

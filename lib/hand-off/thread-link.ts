@@ -46,7 +46,8 @@ export function threadRefusal(): Error | undefined {
 }
 
 function cannotCross(why: string): Error {
-  const remedy = process.platform === 'win32' ? 'a TCP socket and Node 26.10' : 'the addon, or a TCP socket and Node 26';
+  const remedy =
+    process.platform === 'win32' ? 'a TCP socket and Node 26.10' : 'the addon, or a TCP socket and Node 26';
   return unsupported(`A hand-off to a worker thread needs ${remedy}: ${why}`);
 }
 

@@ -54,13 +54,17 @@ function pipeOf(child: IpcEnd): (NodeHandle & { writeQueueSize: number }) | null
   return pipeKey && (Reflect.get(child, pipeKey) as ReturnType<typeof pipeOf>);
 }
 
-/** A number that changes whenever anyone sends the child a message. It is `NaN` while that cannot be told. */
-export function sentSoFar(child: IpcEnd): number {
-  // Messages wait in this queue, unwritten, while a handle is unacknowledged.
-  return (child as IpcEnd & { _handleQueue?: unknown })._handleQueue ? NaN : (pipeOf(child)?.bytesWritten ?? NaN);
+/** Node writes nothing more while a handle is unacknowledged. */
+function awaitsAcknowledgement(child: IpcEnd): boolean {
+  return Boolean((child as IpcEnd & { _handleQueue?: unknown })._handleQueue);
 }
 
-/** Whether a message is waiting for room in the kernel's buffer. */
+/** A number that changes whenever anyone sends the child a message. It is `NaN` while that cannot be told. */
+export function sentSoFar(child: IpcEnd): number {
+  return awaitsAcknowledgement(child) ? NaN : (pipeOf(child)?.bytesWritten ?? NaN);
+}
+
+/** Whether a message that was sent now would wait in this process until the child has run. */
 export function isBackedUp(child: IpcEnd): boolean {
-  return (pipeOf(child)?.writeQueueSize ?? 0) > 0;
+  return awaitsAcknowledgement(child) || (pipeOf(child)?.writeQueueSize ?? 0) > 0;
 }
