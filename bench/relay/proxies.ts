@@ -15,7 +15,7 @@ export function configFile(port: number, text: string): string {
   return path;
 }
 
-export function nodeProxy(engine: 'relay' | 'pipe', upstream: number): Promise<Listener> {
+export function nodeProxy(engine: 'mux' | 'relay' | 'pipe', upstream: number): Promise<Listener> {
   const script = join(import.meta.dirname, 'node-proxy.js');
   return startListener(process.execPath, (port) => [script, engine, String(port), String(upstream)]);
 }

@@ -36,9 +36,10 @@ export async function compareRoundTrips(): Promise<void> {
   await once(echo.listen(0, HOST), 'listening');
   const { port } = echo.unref().address() as AddressInfo;
 
-  const cpu = { relay: [], HAProxy: [], nginx: [], pipe: [] };
+  const cpu = { mux: [], relay: [], HAProxy: [], nginx: [], pipe: [] };
   const samples = await takeTurns(
     {
+      mux: await side(await nodeProxy('mux', port), cpu.mux),
       relay: await side(await nodeProxy('relay', port), cpu.relay),
       // This lets HAProxy copy short messages, where that is cheaper than a splice.
       HAProxy: await side(await haproxy(port, ['splice-auto']), cpu.HAProxy),
@@ -47,9 +48,11 @@ export async function compareRoundTrips(): Promise<void> {
     },
     { turns: 31, unit: 'µs a round trip' },
   );
-  for (const peer of ['HAProxy', 'nginx', 'pipe'] as const) {
-    reportRatio(`relay, time of a 64-byte round trip against ${peer}`, samples.relay, samples[peer], { atMost: 1 });
-    // The first of each is the warm-up.
-    reportRatio(`relay, CPU of a 64-byte round trip against ${peer}`, cpu.relay.slice(1), cpu[peer].slice(1));
+  for (const ours of ['mux', 'relay'] as const) {
+    for (const peer of ['HAProxy', 'nginx', 'pipe'] as const) {
+      reportRatio(`${ours}, time of a 64-byte round trip against ${peer}`, samples[ours], samples[peer], { atMost: 1 });
+      // The first of each is the warm-up.
+      reportRatio(`${ours}, CPU of a 64-byte round trip against ${peer}`, cpu[ours].slice(1), cpu[peer].slice(1));
+    }
   }
 }

@@ -12,7 +12,7 @@ namespace {
 
 constexpr size_t kCopyBytes = size_t{64} * 1024;
 // Below this, a copy costs less than passing pages through a pipe.
-constexpr size_t kWorthSplicing = size_t{16} * 1024;
+constexpr size_t kWorthSplicing = size_t{12} * 1024;
 
 // splice() has no MSG_NOSIGNAL. Like Node's own writes, it relies on Node having set SIGPIPE to be ignored.
 Count Splice(int from, int to, size_t length) {
