@@ -2,6 +2,7 @@
 #include <cerrno>
 #include <cstring>
 #include <memory>
+#include <utility>
 #include <vector>
 
 #include "channel.h"
@@ -85,31 +86,31 @@ Napi::Value JsFarEnd(const Napi::CallbackInfo& info) {
   return channel == nullptr ? Napi::Value() : Number(info.Env(), channel->FarEnd());
 }
 
-// Narrows `bytes` to a range that is not empty.
-bool Narrow(napi_env env, Bytes* bytes, uint32_t start, uint32_t end) {
-  if (!Expect(env, start < end && end <= bytes->length, "Expected a range of the bytes")) return false;
-  *bytes = {bytes->data + start, end - start};
-  return true;
-}
-
-bool HasRoomForList(napi_env env, const Bytes& list) {
-  return Expect(env, list.length >= (Channel::kMaxDescriptors + 1) * sizeof(int), "Expected a list of descriptors");
-}
-
 // What JavaScript keeps in an Int32Array.
 struct DescriptorList {
   uint32_t count;
   int items[Channel::kMaxDescriptors];
 };
 
+// Reads the arguments that sending and receiving share.
+Channel* ReadTransfer(const Napi::CallbackInfo& info, Bytes* bytes, Bytes* list) {
+  uint32_t start = 0;
+  uint32_t end = 0;
+  Channel* channel = ReadChannel(info, bytes, &start, &end, list);
+  if (channel == nullptr || !Expect(info.Env(), start < end && end <= bytes->length, "Expected a range of the bytes") ||
+      !Expect(info.Env(), list->length >= sizeof(DescriptorList), "Expected a list of descriptors")) {
+    return nullptr;
+  }
+  *bytes = {bytes->data + start, end - start};
+  return channel;
+}
+
 Napi::Value JsSend(const Napi::CallbackInfo& info) {
   const Napi::Env env = info.Env();
   Bytes bytes;
   Bytes memory;
-  uint32_t start = 0;
-  uint32_t end = 0;
-  Channel* channel = ReadChannel(info, &bytes, &start, &end, &memory);
-  if (channel == nullptr || !Narrow(env, &bytes, start, end) || !HasRoomForList(env, memory)) return {};
+  Channel* channel = ReadTransfer(info, &bytes, &memory);
+  if (channel == nullptr) return {};
   DescriptorList list;
   std::memcpy(&list, memory.data, sizeof list);
   if (!Expect(env, list.count <= Channel::kMaxDescriptors, "Expected fewer descriptors")) return {};
@@ -120,10 +121,8 @@ Napi::Value JsReceive(const Napi::CallbackInfo& info) {
   const Napi::Env env = info.Env();
   Bytes bytes;
   Bytes memory;
-  uint32_t start = 0;
-  uint32_t end = 0;
-  Channel* channel = ReadChannel(info, &bytes, &start, &end, &memory);
-  if (channel == nullptr || !Narrow(env, &bytes, start, end) || !HasRoomForList(env, memory)) return {};
+  Channel* channel = ReadTransfer(info, &bytes, &memory);
+  if (channel == nullptr) return {};
   DescriptorList list{};
   size_t count = 0;
   const Count read = channel->Receive(bytes.data, bytes.length, list.items, &count);

@@ -17,8 +17,10 @@ using Slot = std::atomic<int32_t>;
 static_assert(Slot::is_always_lock_free, "A lock would not be shared between processes");
 
 constexpr size_t kMemorySize = Channel::kSlots * sizeof(Slot);
-// MFD_CLOEXEC. The oldest C libraries that Node runs on have neither it nor memfd_create().
-constexpr unsigned kMemoryCloseOnExec = 1;
+// The oldest C libraries that Node runs on have neither these names nor memfd_create().
+constexpr unsigned kMemoryFlags = 1 | 2;  // MFD_CLOEXEC | MFD_ALLOW_SEALING
+constexpr int kAddSeals = 1033;           // F_ADD_SEALS
+constexpr int kSealShrink = 2;            // F_SEAL_SHRINK
 
 struct Control {
   alignas(cmsghdr) char bytes[CMSG_SPACE(Channel::kMaxDescriptors * sizeof(int))];
@@ -36,10 +38,12 @@ class UnixChannel final : public Channel, public LoopPoll {
 
   // The memory's descriptor is the first thing on the channel.
   int SendMemory() {
-    const int memory = static_cast<int>(syscall(SYS_memfd_create, "sockpeek", kMemoryCloseOnExec));
+    const int memory = static_cast<int>(syscall(SYS_memfd_create, "sockpeek", kMemoryFlags));
     if (memory < 0) return -errno;
     const uint8_t byte = 0;
     Count result = ftruncate(memory, kMemorySize) == 0 ? Map(memory) : -errno;
+    // A receiver with fewer rights could otherwise crash this process, by cutting the memory off.
+    fcntl(memory, kAddSeals, kSealShrink);
     if (result == 0) result = Send(&byte, 1, &memory, 1);
     close(memory);
     return result < 0 ? static_cast<int>(result) : 0;

@@ -4,6 +4,7 @@ import { createSecretKey } from 'node:crypto';
 import { once } from 'node:events';
 import { inspect } from 'node:util';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { channelBinding } from '../../lib/addon/channel.js';
 import { peek } from '../../lib/index.js';
 import { program } from '../support/programs.js';
 import { readToEnd, socketPair, turns, until } from '../support/sockets.js';
@@ -177,7 +178,7 @@ test('a child that runs out of descriptors in the middle of a batch refuses the 
   await warmUp();
 });
 
-test('after a timeout behind a full IPC channel, a peek and a close, the child is offered no other socket', async () => {
+test('after a timeout behind a full IPC channel, a peek and a close, the child is offered no socket', async () => {
   const { send, tell, stick, wake, order, warmUp } = await startChild().warmUp();
   await stick();
   tell({ note: 'x'.repeat(4 << 20) });
@@ -190,6 +191,7 @@ test('after a timeout behind a full IPC channel, a peek and a close, the child i
   wake();
   await warmUp();
   expect((await order('served')).filter(Number.isInteger)).toEqual([]);
+  expect(await order('offered')).not.toContain(0);
   await Promise.all(others.map(expectWhole));
 });
 
@@ -220,4 +222,17 @@ test('no spawned child inherits a channel, and nothing is left open when its chi
   await child.kill();
   // The listener that `warmUp` made stays until the test ends.
   await until(() => openSockets().filter((name) => !before.includes(name)).length === 1);
+});
+
+test('the addon refuses a closed channel, and ranges, lists and slots that are out of bounds', (context) => {
+  needsChannel(context);
+  const addon = channelBinding();
+  const channel = addon.openChannel(-1, () => {});
+  const [bytes, list] = [Buffer.alloc(4), new Int32Array(65)];
+  expect(() => addon.channelSend(channel, bytes, 0, 5, list)).toThrow('a range');
+  expect(() => addon.channelSend(channel, bytes, 0, 4, list.with(0, 65))).toThrow('fewer');
+  expect(() => addon.channelReceive(channel, bytes, 0, 4, list.subarray(1))).toThrow('a list');
+  expect(() => addon.exchangeSlot(channel, 1024, 0, 0)).toThrow('a slot');
+  addon.closeChannel(channel);
+  expect(() => addon.exchangeSlot(channel, 0, 0, 0)).toThrow('an open channel');
 });

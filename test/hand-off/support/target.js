@@ -6,6 +6,7 @@ import { isMainThread, parentPort, workerData } from 'node:worker_threads';
 const { receiveSockets } = await import(process.env.LIBRARY ?? 'sockpeek');
 const tell = (message) => (isMainThread ? process.send(message) : parentPort.postMessage(message));
 const served = [];
+const offered = [];
 const hoard = [];
 let receiver, note;
 
@@ -35,8 +36,8 @@ function serve(socket, detail) {
 }
 
 const orders = {
-  stick,
   served: () => served,
+  offered: () => offered,
   close: () => receiver.close(),
   receive: () => void (receiver = receiveSockets(serve)),
   async receiveWithOtherCopy() {
@@ -51,8 +52,6 @@ const orders = {
     }
   },
   release: () => hoard.splice(0).forEach((fd) => closeSync(fd)),
-  /** Leaves only the receiver to keep this side alive. */
-  stopListening: () => void messages.off('message', onMessage),
 };
 
 async function onMessage(message) {
@@ -65,6 +64,6 @@ async function onMessage(message) {
   }
 }
 
-const messages = isMainThread ? process : parentPort;
-messages.on('message', onMessage);
+(isMainThread ? process : parentPort).on('message', onMessage);
+process.on('internalMessage', ({ body }) => body?.act === 'offer' && offered.push(body.detail?.id));
 if (!process.env.LATER) orders.receive();
