@@ -11,6 +11,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   sockpeek::ExportDescriptors(env, exports);
   sockpeek::ExportAcceptor(env, exports);
   sockpeek::ExportChannel(env, exports);
+  sockpeek::ExportHandles(env, exports);
   return exports;
 }
 

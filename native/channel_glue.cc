@@ -169,7 +169,6 @@ void ExportChannel(Napi::Env env, Napi::Object exports) {
   Export<JsExchange>(env, exports, "exchangeSlot", table);
   Export<JsCloseChannel>(env, exports, "closeChannel", table);
   Export<JsOpenOwned>(env, exports, "openOwned", table);
-  ExportHandles(env, exports);
 }
 
 }  // namespace sockpeek

@@ -13,5 +13,6 @@ void ExportSplice(Napi::Env env, Napi::Object exports);
 void ExportDescriptors(Napi::Env env, Napi::Object exports);
 void ExportAcceptor(Napi::Env env, Napi::Object exports);
 void ExportChannel(Napi::Env env, Napi::Object exports);
+void ExportHandles(Napi::Env env, Napi::Object exports);
 
 }  // namespace sockpeek

@@ -1,7 +1,7 @@
 // Gives descriptors to Node's TCP and pipe handles. Windows does not have this.
 #pragma once
 
-#include <napi.h>
+#include <node_api.h>
 
 namespace sockpeek {
 
@@ -10,7 +10,5 @@ namespace sockpeek {
 // JavaScript could make the call itself. But a Worker can be terminated between any two of its statements, and the
 // descriptor would then have no owner, or two.
 int OpenHandle(napi_env env, napi_value handle, int descriptor);
-
-void ExportHandles(Napi::Env env, Napi::Object exports);
 
 }  // namespace sockpeek

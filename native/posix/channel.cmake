@@ -1,1 +1,1 @@
-target_sources(sockpeek PRIVATE native/channel_glue.cc native/posix/handles.cc native/posix/unix_channel.cc)
+target_sources(sockpeek PRIVATE native/channel_glue.cc native/posix/unix_channel.cc)

@@ -6,6 +6,7 @@
 
 #include <cerrno>
 
+#include "../exports.h"
 #include "../glue.h"
 
 namespace sockpeek {

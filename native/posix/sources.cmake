@@ -1,5 +1,6 @@
 target_sources(sockpeek PRIVATE
   native/no_pipes.cc
+  native/posix/handles.cc
   native/posix/loop_poll.cc
   native/posix/self_test.cc
   native/posix/socket.cc)

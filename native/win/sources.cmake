@@ -1,4 +1,5 @@
 target_sources(sockpeek PRIVATE
+  native/no_handles.cc
   native/not_linux.cc
   native/win/error.cc
   native/win/host.cc
