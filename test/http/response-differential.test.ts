@@ -238,7 +238,9 @@ describe.each(['HTTP/1', 'HTTP/2', 'light-my-request', 'node-mocks-http'])('a re
 /** The tools report the status that `res` has when it really finishes, so they are given none after `end`. */
 function suitsTestTools(target) {
   let ended = false;
-  return ([name, chunk]) => {
+  return ([name, chunk, ...rest]) => {
+    // The mock takes a list of headers for a status message.
+    if (target === 'node-mocks-http' && name === 'writeHead' && rest.some(Array.isArray)) return false;
     if (ended) return name === 'end' || (target === 'light-my-request' && name !== '=');
     ended = name === 'end' && (chunk !== 42 || target === 'node-mocks-http');
     return true;
