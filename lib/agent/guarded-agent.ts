@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { addRequestAgain, type PooledRequest, type PoolingAgent } from '../internals/agent.js';
+import { addRequestAgain, postponeNodesCheck, type PooledRequest, type PoolingAgent } from '../internals/agent.js';
 import { isSocket } from '../internals/socket.js';
 import { checkConnection } from './check-connection.js';
 
@@ -15,19 +15,26 @@ export class GuardedAgent {
   /** Each request's place in the order of arrival. */
   readonly #places = new WeakMap<PooledRequest, number>();
   #arrivals = 0;
+  /** How many calls of `addRequest` are running whose socket this guard will check. */
+  #adding = 0;
   /** The pool that the agent named last. It does that just before it hands out a socket, with the final options. */
   #pool: { name: string; options: object } | undefined;
 
   constructor(agent: PoolingAgent) {
     this.#agent = agent;
-    const onFree = (socket: Socket) => void this.#bytesRead.set(socket, socket.bytesRead);
+    const isAdding = () => this.#adding > 0;
+    const onFree = (socket: Socket) => {
+      if (!isSocket(socket)) return;
+      if (!this.#bytesRead.has(socket)) postponeNodesCheck(socket, isAdding);
+      this.#bytesRead.set(socket, socket.bytesRead);
+    };
     // First, because the agent's own listener gives the socket to a request that is waiting.
     agent.prependListener('free', onFree);
     this.#undo = [
       () => agent.off('free', onFree),
       wrap(agent, 'addRequest', (inner, args) => {
         if (this.#active) this.#watch(args[0] as PooledRequest);
-        return inner(args);
+        return this.#add(() => inner(args));
       }),
       wrap(agent, 'getName', (inner, args) => {
         const name = inner(args) as string;
@@ -44,6 +51,16 @@ export class GuardedAgent {
     this.#active = false;
     this.#pool = undefined;
     for (const undo of this.#undo) undo();
+  }
+
+  #add(addRequest: () => unknown): unknown {
+    if (!this.#active) return addRequest();
+    this.#adding++;
+    try {
+      return addRequest();
+    } finally {
+      this.#adding--;
+    }
   }
 
   #watch(request: PooledRequest): void {
@@ -71,7 +88,7 @@ export class GuardedAgent {
   /** The stale socket counts against the agent's limits until it has closed. The agent then serves its queue. */
   #tryAgain(request: PooledRequest, name: string, options: object, fail: (error: Error) => void): void {
     try {
-      addRequestAgain(this.#agent, request, options);
+      this.#add(() => addRequestAgain(this.#agent, request, options));
     } catch (error) {
       // Such as from `createConnection`. The caller of `http.request` is no longer there to catch it.
       return fail(error as Error);

@@ -27,9 +27,9 @@ export class Backpressure {
     }
     // A writer may wait for this before it goes on, so it cannot wait for the real write.
     if (callback !== undefined) nextTick(callback, null);
-    if (this.#length < this.#highWaterMark && this.#length + size >= this.#highWaterMark) this.#state = 'needs drain';
     this.#length += size;
-    return this.#length < this.#highWaterMark;
+    if (this.#length >= this.#highWaterMark) this.#state = 'needs drain';
+    return this.#state !== 'needs drain';
   }
 
   /** The response beneath will emit `'drain'` itself. */

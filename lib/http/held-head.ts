@@ -67,8 +67,10 @@ export class HeldHead {
   freeze(): void {
     const res = this.#res;
     if (this.#state === 'new' && isHttp2Response(res)) {
-      // A stream that closed before it was given the head would say that there was none.
-      pretend(res.stream, 'headersSent', () => this.#looksWritten || (this.#state === 'released' && isClosed(res)));
+      // A stream that closed before it was given the head would tell its writer that there was none. A rewrite that is
+      // still running by then may go on with its edits.
+      const wasLost = () => this.#state === 'released' && this.#original === undefined && isClosed(res);
+      pretend(res.stream, 'headersSent', () => this.#looksWritten || wasLost());
     }
     this.#settings = settingsOf(res);
     Object.assign(res, this.#late);

@@ -91,28 +91,31 @@ export class HeldResponse {
 
   /** Sends the head as it now stands, then `body`, and ends the response. Call it only while `waiting`. */
   send(body: Uint8Array | string): void {
-    const res = this.#res;
-    this.#finish(() => {
-      // The status may have been changed since the response was found worth holding.
-      if (!allowsBody(res)) {
-        body = NO_BYTES;
-        for (const name of ['content-length', 'trailer']) res.removeHeader(name);
-      } else if (!res.hasHeader('content-length') && !res.hasHeader('transfer-encoding') && !this.trailers.expected) {
-        res.setHeader('Content-Length', Buffer.byteLength(body));
-      }
-      this.#stopHolding();
-      this.#head!.release(this.#inner.writeHead);
-      if (body.length > 0) this.#inner.write(body);
-      return this.#inner.end(...this.#endArgs.filter((arg) => typeof arg === 'function'));
-    });
+    this.#finish(() => this.#replaceBody(body));
   }
 
   /** Sends the body as it was written. Call it only while `waiting`. */
   sendOriginal(): void {
-    this.#head!.allowEdits();
-    this.#head!.restoreFraming();
-    if (allowsBody(this.#res)) this.#finish(() => this.#passWithEnd(this.#endArgs));
-    else this.send(NO_BYTES);
+    this.#finish(() => {
+      this.#head!.allowEdits();
+      this.#head!.restoreFraming();
+      return allowsBody(this.#res) ? this.#passWithEnd(this.#endArgs) : this.#replaceBody(NO_BYTES);
+    });
+  }
+
+  #replaceBody(body: Uint8Array | string): unknown {
+    const res = this.#res;
+    // The status may have been changed since the response was found worth holding.
+    const hasBody = allowsBody(res);
+    if (!hasBody) {
+      for (const name of ['content-length', 'trailer']) res.removeHeader(name);
+    } else if (!res.hasHeader('content-length') && !res.hasHeader('transfer-encoding') && !this.trailers.expected) {
+      res.setHeader('Content-Length', Buffer.byteLength(body));
+    }
+    this.#stopHolding();
+    this.#head!.release(this.#inner.writeHead);
+    if (hasBody && body.length > 0) this.#inner.write(body);
+    return this.#inner.end(...this.#endArgs.filter((arg) => typeof arg === 'function'));
   }
 
   #writeHead(args: unknown[]): unknown {

@@ -1,7 +1,7 @@
 import { builtin } from '../core/builtin.js';
 import { copyOf } from '../core/bytes.js';
 import { isThenable } from '../core/callbacks.js';
-import { closed } from '../core/errors.js';
+import { closed, warnOf } from '../core/errors.js';
 import { nextTick, queueMicrotask } from '../core/timers.js';
 import { checkFunction, isError } from '../core/validate.js';
 import { isHttp2Response } from '../internals/http-response.js';
@@ -80,11 +80,12 @@ class Rewriter implements HeldResponseOwner {
     if (this.#whenThrew) return this.#sendFailure(head);
     const coding = header(this.#res, 'content-encoding');
     if (!canDecode(coding)) return this.#apply(body, head);
-    void decode(coding, body, this.limit).then((plain) => {
+    const onDecoded = (plain: Buffer | undefined) => {
       if (!this.#held.waiting) return;
       if (plain === undefined) this.#held.sendOriginal();
       else this.#apply(plain, head);
-    });
+    };
+    decode(coding, body, this.limit).then(onDecoded).catch(warn);
   }
 
   /** Stays synchronous if it can, so that `end` has sent the response when it returns, as it otherwise would have. */
@@ -167,10 +168,6 @@ function isRewritable(res: OutgoingResponse, limit: number): boolean {
 }
 
 function warn(error: unknown): void {
-  try {
-    if (isError(error)) return process.emitWarning(error);
-  } catch {
-    // Node refuses an error of another realm, as in Jest.
-  }
-  process.emitWarning(builtin('node:util').inspect(error));
+  if (isError(error)) warnOf(error);
+  else process.emitWarning(builtin('node:util').inspect(error));
 }

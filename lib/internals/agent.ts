@@ -4,6 +4,7 @@ import type { Agent, ClientRequest } from 'node:http';
 import type { Socket } from 'node:net';
 import { builtin } from '../core/builtin.js';
 import { hasMethods } from '../core/callbacks.js';
+import { nodeHandleOf } from './socket.js';
 
 export type PooledRequest = Omit<ClientRequest, 'onSocket'> & { onSocket: OnSocket };
 export type OnSocket = (this: PooledRequest, socket: Socket | undefined, error?: Error) => void;
@@ -26,4 +27,15 @@ export function isPoolingAgent(agent: unknown): agent is PoolingAgent {
 export function addRequestAgain(agent: PoolingAgent, request: PooledRequest, options: object): void {
   request.reusedSocket = false;
   (builtin('node:http').Agent.prototype as unknown as PoolingAgent).addRequest.call(agent, request, options);
+}
+
+/**
+ * Newer releases of Node destroy a free socket that has anything unread, even a TLS session ticket. This makes the socket
+ * look empty to them while `isCheckedLater` holds. Node's last check, just before it writes the request, still runs.
+ */
+export function postponeNodesCheck(socket: Socket, isCheckedLater: () => boolean): void {
+  type Checked = { hasPendingRead?: (this: Checked) => boolean };
+  const handle = nodeHandleOf(socket) as Checked | undefined;
+  const check = handle && (Object.getPrototypeOf(handle) as Checked).hasPendingRead;
+  if (check) handle.hasPendingRead = () => !isCheckedLater() && check.call(handle);
 }

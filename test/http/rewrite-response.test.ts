@@ -383,6 +383,21 @@ describe.each(protocols)('rewriteResponse on %s', (protocol) => {
     },
   );
 
+  test('answers a writer whose client has left as Node does', async () => {
+    const seen = [];
+    for (const isHeld of [false, true]) {
+      const { res, abort } = await exchange(protocol);
+      if (isHeld) rewriteResponse(res, String);
+      res.write('a');
+      abort();
+      await once(res, 'close');
+      const { code } = await write(res, 'b').catch((error) => error);
+      expect(() => res.setHeader('x-late', '1')).toThrow(/after they are sent|already been initiated/);
+      seen.push([code, res.headersSent, res.writableEnded, res.write('c')]);
+    }
+    expect(seen[1]).toEqual(seen[0]);
+  });
+
   test('throws on bad arguments, and once the head is written', async () => {
     const { res, response } = await exchange(protocol);
     const code = (code) => expect.objectContaining({ code });
