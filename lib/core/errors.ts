@@ -89,7 +89,8 @@ export function warnOf(error: Error): void {
     process.emitWarning(error);
   } catch {
     const { code } = error as NodeJS.ErrnoException;
-    process.emitWarning(String(error.message), { type: String(error.name), ...(typeof code === 'string' && { code }) });
+    const fields = { type: String(error.name), ...(typeof code === 'string' && { code }) };
+    process.emitWarning(String(error.message), fields);
   }
 }
 

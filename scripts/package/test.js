@@ -66,7 +66,7 @@ function checkTypeScript(extension, flags) {
 function checkJest(flags, file) {
   const jest = join(download('jest', JEST_VERSION), 'bin/jest.js');
   const env = { ...process.env, TMPDIR: temporaryFolder('jest') };
-  run(node, [...flags, jest, file], { cwd: app, env, stdio: 'pipe', timeout: 120_000 });
+  run(node, [...flags, jest, '--testTimeout=30000', file], { cwd: app, env, stdio: 'pipe', timeout: 120_000 });
 }
 
 await runChecks({

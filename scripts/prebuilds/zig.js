@@ -19,6 +19,9 @@ const KNOWN_COMPILER = [
 const HEADER = '#define _LIBCPP_VERBOSE_ABORT(...) __builtin_abort()\n';
 const FLAGS = ['-O2', '-g0', '-DNDEBUG', '-D_LIBCPP_DISABLE_VISIBILITY_ANNOTATIONS', '-include', 'abort.h'];
 
+/** musl's CMSG macros give a `size_t` for fields that it declares narrower. */
+const MUSL_FLAGS = ['-Wno-error=shorten-64-to-32'];
+
 /** What hash tables and shared pointers need of libc++. Zig would take over a minute to build all of it. */
 const LIBCXX_SOURCES = ['hash.cpp', 'memory.cpp'];
 const RUNTIME_FLAGS = [
@@ -41,7 +44,7 @@ export async function buildWithZig(triple, folder, output) {
   const commands = compileCommands(folder, [
     `-DCMAKE_SYSTEM_NAME=${isMacos ? 'Darwin' : 'Linux'}`,
     `-DCMAKE_CXX_COMPILER=${zig};c++;-target;${triple}`,
-    `-DCMAKE_CXX_FLAGS=${FLAGS.join(' ')}`,
+    `-DCMAKE_CXX_FLAGS=${[...FLAGS, ...(isMacos ? [] : MUSL_FLAGS)].join(' ')}`,
     '-DSOCKPEEK_WERROR=ON',
     ...KNOWN_COMPILER,
   ]);

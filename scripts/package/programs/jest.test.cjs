@@ -54,7 +54,7 @@ test.each([
   expect(await text(socket)).toBe('zero one two');
 
   for (const source of [bytes('ab'), [bytes('a'), bytes('b')], new Blob([bytes('ab')]).stream()]) {
-    expect(String(await new sockpeek.Reader(source).read(2))).toBe('ab');
+    expect(String(await new sockpeek.Reader(source).readFull(2))).toBe('ab');
   }
 });
 
@@ -78,6 +78,14 @@ test("Node's errors are passed on as they are", async () => {
   const failed = once(mux, 'connectionError');
   (await connectTo(mux)).on('error', () => {}).end('GET / HTTP/1.0\r\n\r\n');
   expect((await failed)[0]).toBe(error);
+});
+
+test('a handler that throws, with no listener for that, closes only its connection', async () => {
+  const mux = sockpeek.createMux({ routes: [{ to: () => Promise.reject(new Error('failed')) }] });
+  const client = await connectTo(mux);
+  client.on('error', () => {}).end('GET / HTTP/1.0\r\n\r\n');
+  await new Promise((resolve) => client.resume().on('close', resolve));
+  expect(mux.listening).toBe(true);
 });
 
 test.each([
