@@ -14,6 +14,7 @@ const names = [
   'peek',
   'peekInto',
   'peekSync',
+  'overlap',
   'discard',
   'unread',
   'read',
@@ -61,12 +62,32 @@ async function play({ socket, peer }, { steps, ending }, canReset) {
       const got = await called;
       expect(got >= count && target.subarray(0, got).equals(expected.subarray(0, got))).toBe(true);
     },
-    peekSync(count) {
-      if (!addonExpected && socket.readableLength === 0) return;
+    async peekSync(count) {
+      // It waits for the bytes first, so that exactly one answer is right.
+      const wanted = Math.min(count, model.length);
+      socket.pause();
+      await peek(socket, wanted);
+      if (!addonExpected && wanted === 0 && !socket.encrypted) return;
       const target = Buffer.alloc(count);
-      const got = peekSync(socket, target);
-      expect(got).not.toBe(0);
-      expectNext(target.subarray(0, got ?? 0), 'peekSync');
+      expect(peekSync(socket, target)).toBe(wanted || null);
+      expect(target.subarray(0, wanted).equals(model.subarray(0, wanted))).toBe(true);
+    },
+    /** Several calls in one tick. Each sees the stream as the discards before it leave it. */
+    async overlap(count) {
+      const sizes = [count, 1 + (count % 7), 1 + (count % 300), 2, 1 + (count >> 1)];
+      const consumes = sizes.map((_, i) => ((count >> i) & 1) === 1);
+      const calls = sizes.map((length, i) => (consumes[i] ? discard : peek)(socket, length));
+      fed(
+        calls,
+        sizes.reduce((sum, length) => sum + length),
+      );
+      const expected = sizes.map((length, i) => {
+        if (!consumes[i]) return model.subarray(0, length);
+        model = model.subarray(length);
+        return length;
+      });
+      const results = await Promise.all(calls);
+      expect(results.map((result, i) => result === expected[i] || result.equals(expected[i]))).not.toContain(false);
     },
     async discard(count) {
       const called = fed(discard(socket, count), count);
