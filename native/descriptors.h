@@ -38,6 +38,8 @@ void Disconnect(int descriptor, bool reset);
 constexpr size_t kAddressSize = 64;
 int Address(int descriptor, bool of_peer, char* text, size_t size, int* port);
 
+bool HasNoDelay(int descriptor);
+
 // These two do what libuv's functions of the same name do. A delay of 0 leaves the system's.
 void SetNoDelay(int descriptor, bool enable);
 void SetKeepAlive(int descriptor, int delay_seconds);

@@ -32,6 +32,13 @@ Napi::Value JsAddress(const Napi::CallbackInfo& info) {
   return Number(info.Env(), length < 0 ? length : port * 256 + length);
 }
 
+Napi::Value JsHasNoDelay(const Napi::CallbackInfo& info) {
+  int32_t descriptor = -1;
+  napi_value result = nullptr;
+  if (ReadArguments(info, &descriptor)) napi_get_boolean(info.Env(), HasNoDelay(descriptor), &result);
+  return {info.Env(), result};
+}
+
 template <typename Value, void (*Set)(int, Value)>
 Napi::Value JsSet(const Napi::CallbackInfo& info) {
   int32_t descriptor = -1;
@@ -47,6 +54,7 @@ void ExportDescriptors(Napi::Env env, Napi::Object exports) {
   Export<JsDisown>(env, exports, "disown");
   Export<JsAddress>(env, exports, "address");
   Export<JsSet<bool, Disconnect>>(env, exports, "disconnect");
+  Export<JsHasNoDelay>(env, exports, "hasNoDelay");
   Export<JsSet<bool, SetNoDelay>>(env, exports, "setNoDelay");
   Export<JsSet<int32_t, SetKeepAlive>>(env, exports, "setKeepAlive");
 }

@@ -16,6 +16,7 @@ export interface DescriptorBinding {
   disconnect(descriptor: number, isReset: boolean): void;
   /** Fills `out` with the address as text, and gives `port * 256 + length`. */
   address(descriptor: number, ofPeer: boolean, out: Uint8Array): number;
+  hasNoDelay(descriptor: number): boolean;
   setNoDelay(descriptor: number, enable: boolean): void;
   setKeepAlive(descriptor: number, delaySeconds: number): void;
 }

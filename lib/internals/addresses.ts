@@ -20,6 +20,11 @@ export function replaceAddresses(socket: Socket, addresses: Addresses): void {
   else if (socket.connecting) socket.prependOnceListener('connect', () => replaceAddresses(socket, addresses));
 }
 
+/** Gives a socket the peer's address as it was known earlier. After a reset the kernel no longer tells it. */
+export function rememberAddress(socket: Socket, remote: AddressInfo): void {
+  (socket as unknown as AddressCache)._peername = { ...remote };
+}
+
 export function replacedAddresses(socket: Socket): Addresses | undefined {
   return SocketHandle.existing(socket)?.addresses;
 }

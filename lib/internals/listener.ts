@@ -26,25 +26,37 @@ interface ServerFields {
   blockList?: unknown;
 }
 
+/** The server that a bare socket came from. It counts the socket until `uncount` or `countAs`. */
+export interface BareOrigin {
+  /** Whether its sockets start with `TCP_NODELAY`. It is known from the first one on. */
+  readonly noDelay: boolean | undefined;
+  /** Calls back in the async context in which its connections arrive. */
+  run(callback: () => void): void;
+  /** The socket has closed. */
+  uncount(): void;
+  /** This `net.Socket` was made for it, and takes its place in the count. */
+  countAs(socket: Socket): void;
+}
+
 export interface BareReceiver {
   /** Whether most connections are better off with `TCP_NODELAY`, which they can inherit from the listener for free. */
   readonly prefersNoDelay: boolean;
-  /** The server counts the socket until `uncount`. `noDelay` is whether it has that option, if that is known. */
-  onAccepted(socket: BareSocket, noDelay: boolean | undefined): void;
+  onAccepted(socket: BareSocket, origin: BareOrigin): void;
 }
 
 /** Milliseconds for which accepting rests after an error that would come again at once, such as a lack of memory. */
 const RETRY_DELAY = 100;
 
 /** Owns one listening handle. */
-class Listener implements HookListener {
+class Listener implements BareOrigin, HookListener {
   readonly resetsOnClose = false;
+  noDelay: boolean | undefined = undefined;
   readonly #server: Server & ServerFields;
   readonly #handle: ListenHandle;
   readonly #receiver: BareReceiver;
   readonly #addon: DescriptorBinding;
   readonly #isTcp: boolean;
-  readonly #noDelay: boolean | undefined;
+  readonly #isOwn: boolean;
   /** As in Node, connections arrive in the async context of the call to `listen`. */
   readonly #context: AsyncResource = new (builtin('node:async_hooks').AsyncResource)('sockpeek:accept');
   readonly #announcements: Channel = builtin('node:diagnostics_channel').channel('net.server.socket');
@@ -58,7 +70,7 @@ class Listener implements HookListener {
     this.#receiver = receiver;
     this.#addon = descriptorBinding()!;
     this.#isTcp = handle.getsockname !== undefined;
-    this.#noDelay = isOwn ? receiver.prefersNoDelay : undefined;
+    this.#isOwn = isOwn;
   }
 
   /** Gives false if Node should listen after all. It then also reports any error in its own words. */
@@ -71,7 +83,7 @@ class Listener implements HookListener {
     );
     if (typeof acceptor === 'number') return false;
     this.#acceptor = acceptor;
-    if (this.#isTcp && this.#noDelay) this.#addon.setNoDelay(handle.fd, true);
+    if (this.#isTcp && this.#isOwn && this.#receiver.prefersNoDelay) this.#addon.setNoDelay(handle.fd, true);
     learnHandleClass(handle, this.#isTcp);
     installHooks(handle, this);
     hookTransfer(this.#server, this);
@@ -85,23 +97,39 @@ class Listener implements HookListener {
       return this.onRefChange();
     }
     const socket = new BareSocket(descriptor, this.#isTcp);
+    // Asked of the first connection, since not every kernel passes the listener's option on.
+    this.noDelay ??= this.#isTcp && this.#addon.hasNoDelay(descriptor);
     if (this.#isSeenByOthers()) {
-      if (this.#isTcp && this.#noDelay) this.#addon.setNoDelay(descriptor, false);
+      if (this.noDelay) this.#addon.setNoDelay(descriptor, false);
       return this.#handle.onconnection!(0, socket.toHandle());
     }
     this.#server._connections++;
-    this.#receiver.onAccepted(socket, this.#noDelay);
+    this.#receiver.onAccepted(socket, this);
   }
 
   /** Whether the program could tell that no `net.Socket` was made. Node's own code then takes the connection. */
   #isSeenByOthers(): boolean {
     const server = this.#server;
     return (
-      server.listenerCount('connection') !== 1 ||
+      server.listenerCount('connection') > 0 ||
       server._connections >= (server.maxConnections ?? Infinity) ||
       Boolean(server.blockList) ||
       this.#announcements.hasSubscribers
     );
+  }
+
+  run(callback: () => void): void {
+    this.#context.runInAsyncScope(callback);
+  }
+
+  uncount(): void {
+    this.#server._connections--;
+    this.#server._emitCloseIfDrained();
+  }
+
+  countAs(socket: Socket): void {
+    const accepted = socket as Socket & { server: Server; _server: Server };
+    accepted.server = accepted._server = this.#server;
   }
 
   mayStartReading(): boolean {
@@ -132,7 +160,7 @@ class Listener implements HookListener {
 /**
  * From now on, whenever the server makes a handle to listen on, its connections go to `receiver` as bare descriptors
  * where that is possible. All others come through its `'connection'` event: those of a cluster worker or of a handle that
- * was passed to `listen`, and all of them off Linux or with no addon. The server must have one listener for that event.
+ * was passed to `listen`, and all of them off Linux or with no addon.
  */
 export function acceptBare(server: Server, receiver: BareReceiver): void {
   const fields = server as Server & ServerFields;
@@ -157,17 +185,4 @@ export function acceptBare(server: Server, receiver: BareReceiver): void {
     }
   };
   Object.defineProperty(server, '_listen2', { value, writable: true, configurable: true });
-}
-
-/** Takes a bare socket that has closed off its server's count. */
-export function uncount(server: Server): void {
-  const fields = server as Server & ServerFields;
-  fields._connections--;
-  fields._emitCloseIfDrained();
-}
-
-/** Passes a bare socket's place in its server's count on to the `net.Socket` that was made for it. */
-export function countAs(server: Server, socket: Socket): void {
-  const accepted = socket as Socket & { server: Server; _server: Server };
-  accepted.server = accepted._server = server;
 }

@@ -81,6 +81,12 @@ int Address(int descriptor, bool of_peer, char* text, size_t size, int* port) {
   return static_cast<int>(std::strlen(text));
 }
 
+bool HasNoDelay(int descriptor) {
+  int value = 0;
+  socklen_t size = sizeof value;
+  return getsockopt(descriptor, IPPROTO_TCP, TCP_NODELAY, &value, &size) == 0 && value != 0;
+}
+
 void SetNoDelay(int descriptor, bool enable) { SetTcpOption(descriptor, TCP_NODELAY, enable ? 1 : 0); }
 
 void SetKeepAlive(int descriptor, int delay_seconds) {
