@@ -204,10 +204,19 @@ export class SocketHandle extends SocketOwner implements HookListener {
     this.enterClosed();
   }
 
+  /** Lets Node read during a peek, or stops it again. */
+  letNodeRead(allowed: boolean): void {
+    if (this.state === 'peeking' && this.descriptor >= 0) this.#keepNodeOut(!allowed);
+  }
+
   protected override onStateChange(): void {
+    this.#keepNodeOut(this.state === 'peeking' ? this.descriptor >= 0 : this.state !== 'idle');
+  }
+
+  #keepNodeOut(isOut: boolean): void {
     const handle = this.#handle;
     const wasOut = this.#nodeIsOut;
-    this.#nodeIsOut = this.state === 'peeking' ? this.descriptor >= 0 : this.state !== 'idle';
+    this.#nodeIsOut = isOut;
     if (!handle.reading || this.#nodeIsOut === wasOut) return;
     if (this.#nodeIsOut) handle.readStop();
     // The only error here is EALREADY, from a TLS layer that took the socket over and has started it.

@@ -23,7 +23,10 @@ export interface BackendOwner {
   refuse(reason: string, all: boolean): boolean;
 }
 
-/** The milliseconds until the next look at a source that cannot signal, and has been still for `still` of them. */
+/**
+ * The milliseconds until the next look at a source that cannot signal, and has been still for `still` of them. It goes
+ * by the time that has passed and not by the count of looks, so Windows' 15.6 ms tick delays only the first few.
+ */
 export function backOff(still: number): number {
   return Math.min(Math.max(still >> 1, 1), 1000);
 }

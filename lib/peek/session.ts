@@ -14,6 +14,7 @@ import { stateOf } from '../internals/stream.js';
 import type { Backend, BackendOwner } from './backend.js';
 import { drainIfUnwanted, guardDraining } from './draining.js';
 import { KernelBackend } from './kernel-backend.js';
+import { PipeBackend } from './pipe-backend.js';
 import { RequestQueue } from './request-queue.js';
 import type { PeekOptions, Request } from './request.js';
 import { StreamBackend } from './stream-backend.js';
@@ -300,6 +301,9 @@ export class PeekSession implements BackendOwner, QueueDriver, ReadLockOwner, So
 
   #startBackend(handle: SocketHandle | undefined): Backend {
     const stream = this.#stream;
+    if (handle !== undefined && process.platform === 'win32' && !handle.isTcp) {
+      return new PipeBackend(stream as Socket, handle, this, () => this.#lockReaders());
+    }
     if (handle !== undefined) return new KernelBackend(stream as Socket, handle, this);
     if (isSocket(stream) && bypassesBuffer(stream)) {
       throw unsupported(`A socket with "onread" can be peeked at only in the kernel, and ${whyNoKernel(stream)}`);
