@@ -13,12 +13,6 @@ Napi::Value JsClose(const Napi::CallbackInfo& info) {
   return {};
 }
 
-Napi::Value JsDisown(const Napi::CallbackInfo& info) {
-  int32_t descriptor = -1;
-  if (ReadArguments(info, &descriptor)) OwnedDescriptors::Of(info.Env())->Remove(descriptor);
-  return {};
-}
-
 Napi::Value JsAddress(const Napi::CallbackInfo& info) {
   int32_t descriptor = -1;
   bool of_peer = false;
@@ -51,7 +45,6 @@ Napi::Value JsSet(const Napi::CallbackInfo& info) {
 
 void ExportDescriptors(Napi::Env env, Napi::Object exports) {
   Export<JsClose>(env, exports, "closeDescriptor");
-  Export<JsDisown>(env, exports, "disown");
   Export<JsAddress>(env, exports, "address");
   Export<JsSet<bool, Disconnect>>(env, exports, "disconnect");
   Export<JsHasNoDelay>(env, exports, "hasNoDelay");

@@ -12,7 +12,6 @@ export interface NativeAcceptor {
 export interface DescriptorBinding {
   openAcceptor(socket: number, backlog: number, onAccepted: (descriptor: number) => void): NativeAcceptor | number;
   closeDescriptor(descriptor: number, isReset: boolean): void;
-  disown(descriptor: number): void;
   disconnect(descriptor: number, isReset: boolean): void;
   /** Fills `out` with the address as text, and gives `port * 256 + length`. */
   address(descriptor: number, ofPeer: boolean, out: Uint8Array): number;

@@ -1,23 +1,9 @@
 import type { AddressInfo, Socket } from 'node:net';
 import { descriptorBinding, type DescriptorBinding } from '../addon/descriptors.js';
-import { builtin } from '../core/builtin.js';
-import { systemError } from '../core/errors.js';
 import { replaceAddresses, type Addresses } from './addresses.js';
+import { handleOnOwned, socketFrom } from './raw-handle.js';
 import { SocketOwner } from './socket-state.js';
-import { nodeHandleOf, type NodeHandle } from './socket.js';
-
-/** As `net.createServer` has them. */
-export interface SocketOptions {
-  allowHalfOpen: boolean;
-  highWaterMark?: number | undefined;
-}
-
-type HandleClass = new (type: number) => NodeHandle & { open(descriptor: number): number };
-
-/** Node's classes for the handles of Unix and TCP sockets, once they are known. */
-const handleClasses: (HandleClass | undefined)[] = [];
-/** The kind of handle that is a connection, and not a listener. */
-const CONNECTION = 0;
+import type { NodeHandle } from './socket.js';
 
 let addressText: Buffer | undefined;
 
@@ -68,49 +54,24 @@ export class BareSocket extends SocketOwner {
   }
 
   /** Gives the descriptor to Node, as a socket that `pauseOnConnect` would have made. This object is then closed. */
-  toSocket({ allowHalfOpen, highWaterMark }: SocketOptions): Socket {
-    const { Socket } = builtin('node:net');
-    const knowsClass = handleClasses[Number(this.isTcp)] !== undefined;
-    const options = {
-      handle: knowsClass ? this.toHandle() : undefined,
-      // The public way. Node asks the kernel what the descriptor is, which takes four more system calls.
-      fd: knowsClass ? undefined : this.#disown(),
-      allowHalfOpen,
-      pauseOnCreate: true,
-      readable: true,
-      writable: true,
-      readableHighWaterMark: highWaterMark,
-      writableHighWaterMark: highWaterMark,
-    };
-    const socket = new Socket(options);
-    if (!knowsClass) learnHandleClass(nodeHandleOf(socket)!, this.isTcp);
+  toSocket(allowHalfOpen: boolean): Socket {
+    const socket = socketFrom(this.toHandle(), allowHalfOpen);
     if (this.addresses !== undefined) replaceAddresses(socket, this.addresses);
     return socket;
   }
 
-  /** Gives the descriptor to one of Node's handles, whose class must have been learnt. This object is then closed. */
+  /** Gives the descriptor to one of Node's handles. This object is then closed. */
   toHandle(): NodeHandle {
-    const descriptor = this.#disown();
-    const handle = new handleClasses[Number(this.isTcp)]!(CONNECTION);
-    const errno = handle.open(descriptor);
-    if (errno === 0) return handle;
-    handle.close();
-    builtin('node:fs').closeSync(descriptor);
-    throw systemError(errno, 'open');
-  }
-
-  #disown(): number {
     const refusal = this.refusal('peeking');
     if (refusal !== undefined) throw refusal;
     const descriptor = this.surrender();
-    native().disown(descriptor);
-    return descriptor;
+    try {
+      return handleOnOwned(descriptor, this.isTcp);
+    } catch (error) {
+      native().closeDescriptor(descriptor, true);
+      throw error;
+    }
   }
-}
-
-/** Node exports no handle class, but a listener's is that of its connections too. */
-export function learnHandleClass(handle: NodeHandle, isTcp: boolean): void {
-  handleClasses[Number(isTcp)] = handle.constructor as HandleClass;
 }
 
 function native(): DescriptorBinding {

@@ -56,10 +56,20 @@ export function readOffPeekedBytes(socket: Accepted, handle: NodeHandle, owner: 
   for (let count = 1; left > 0 && count > 0; left -= count) count = addon.receive(descriptor, bytes, left);
 }
 
-/** Ends the connection for every process that has a copy of the descriptor, which is -1 if the addon has none. */
-export function disconnectCopies(handle: NodeHandle, descriptor: number, isReset: boolean): void {
+/**
+ * Ends the connection for every process that has a copy of the descriptor, which is -1 if the addon has none. It calls
+ * `putOffClose` if that takes a turn of the event loop, and the result once the handle may close.
+ */
+export function disconnectCopies(
+  handle: NodeHandle,
+  descriptor: number,
+  isReset: boolean,
+  putOffClose: () => () => void,
+): void {
   const native = descriptor < 0 ? undefined : descriptorBinding();
   if (native !== undefined) return native.disconnect(descriptor, isReset);
+  // A close cancels libuv's shutdown. Behind a queued write the shutdown might never run, so that is not waited for.
+  const onDone = (handle as NodeHandle & { writeQueueSize: number }).writeQueueSize > 0 ? ignore : putOffClose();
   // `_final` is the only way to a shutdown request. The socket itself is destroyed by now, so another stands in for it.
-  builtin('node:net').Socket.prototype._final.call({ _handle: handle, connecting: false }, ignore);
+  builtin('node:net').Socket.prototype._final.call({ _handle: handle, connecting: false }, onDone);
 }

@@ -196,7 +196,7 @@ export class SocketHandle extends SocketOwner implements HookListener {
     if (socket !== undefined && !socket.destroyed && nodeHandleOf(socket) !== handle) {
       this.#onSentAway?.forEach((listener) => listener());
     } else if (this.#copies > 0) {
-      disconnectCopies(handle, this.locate() ? this.descriptor : -1, isReset);
+      disconnectCopies(handle, this.locate() ? this.descriptor : -1, isReset, () => this.lend().giveBack);
     } else if (this.wasPeeked && !isReset && socket !== undefined && this.state !== 'relaying' && this.locate()) {
       readOffPeekedBytes(socket, handle, this);
     }

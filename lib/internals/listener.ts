@@ -6,7 +6,7 @@ import type { Server, Socket } from 'node:net';
 import { descriptorBinding, type DescriptorBinding, type NativeAcceptor } from '../addon/descriptors.js';
 import { builtin } from '../core/builtin.js';
 import { setTimeout, type Timer } from '../core/timers.js';
-import { BareSocket, learnHandleClass } from './bare-socket.js';
+import { BareSocket } from './bare-socket.js';
 import { hookListen, hookTransfer, installHooks, type HookListener } from './hooks.js';
 import { socketsAreUnderstood, type NodeHandle } from './socket.js';
 
@@ -84,7 +84,6 @@ class Listener implements BareOrigin, HookListener {
     if (typeof acceptor === 'number') return false;
     this.#acceptor = acceptor;
     if (this.#isTcp && this.#isOwn && this.#receiver.prefersNoDelay) this.#addon.setNoDelay(handle.fd, true);
-    learnHandleClass(handle, this.#isTcp);
     installHooks(handle, this);
     hookTransfer(this.#server, this);
     this.onRefChange();

@@ -12,6 +12,7 @@ import { bypassesBuffer, isOnEventLoop, isSocket, nodeHandleOf, pauseReading } f
 import { checkSource, cutOff, failureOf, ignoreError, sentAway, whyNoKernel } from '../internals/source.js';
 import { stateOf } from '../internals/stream.js';
 import type { Backend, BackendOwner } from './backend.js';
+import { startDeferredCall } from './deferred-call.js';
 import { drainIfUnwanted, guardDraining } from './draining.js';
 import { KernelBackend } from './kernel-backend.js';
 import { PipeBackend } from './pipe-backend.js';
@@ -74,6 +75,7 @@ export class PeekSession implements BackendOwner, QueueDriver, ReadLockOwner, So
   }
 
   static of(stream: Readable): PeekSession {
+    startDeferredCall(stream);
     let session = sessions.get(stream);
     if (session === undefined) sessions.set(stream, (session = new PeekSession(stream)));
     return session;

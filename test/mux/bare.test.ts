@@ -13,7 +13,7 @@ import { openSockets } from '../internals/support/process.js';
 import { addonExpected } from '../support/addon.js';
 import { root, runProgram, runScript } from '../support/programs.js';
 import { listen, owned, readToEnd, turns, uniquePath, until, write } from '../support/sockets.js';
-import { ask, connect, get, hungUp, say, SSH } from './support/mux.js';
+import { ask, connect, get, hungUp, listenAlone, say, SSH } from './support/mux.js';
 
 const isBare = addonExpected && process.platform === 'linux';
 const onlyBare = (context) => context.skip(!isBare, 'only the addon on Linux accepts bare descriptors');
@@ -39,7 +39,7 @@ async function started(server, ...args) {
 test('a relayed or undecided connection has no net.Socket, and is counted', async (context) => {
   onlyBare(context);
   const mux = createMux({ routes: [{ protocol: 'ssh', to: await echoServer() }] });
-  const address = await listen(mux);
+  const address = await listenAlone(mux);
   const before = nodeSockets();
   const [relayed, undecided] = [connect(address, SSH), connect(address, 'SS')];
   await Promise.all([once(relayed, 'data'), until(() => mux.stats.undecided === 1)]);
@@ -54,10 +54,11 @@ test('a relayed or undecided connection has no net.Socket, and is counted', asyn
 test('one turn of the loop takes many waiting connections, but not all of a flood', async (context) => {
   onlyBare(context);
   const mux = createMux({ routes: [{ protocol: 'ssh', to: say('hi') }] });
-  const { port } = await listen(mux);
-  const flood = `for (let i = 0, left = 200; i < 200; i++)
+  const { port } = await listenAlone(mux);
+  const flood = `let left = 200;
+    for (let i = 0; i < 200; i++)
     require('net').connect(${port}, '${host}', () => --left || process.exit());`;
-  expect(spawnSync(process.execPath, ['-e', flood]).status).toBe(0);
+  expect(spawnSync(process.execPath, ['-e', flood], { timeout: 30_000 }).status).toBe(0);
   const steps = [];
   for (let seen = 0; seen < 200; seen = mux.stats.accepted) {
     await turns(1);
@@ -127,7 +128,7 @@ describe('listen', () => {
 
 test("maxConnections counts relays, and 'drop' is Node's", async () => {
   const mux = Object.assign(createMux({ routes: [{ to: await echoServer() }] }), { maxConnections: 1 });
-  const address = await listen(mux);
+  const address = await listenAlone(mux);
   const first = connect(address, 'a');
   await once(first, 'data');
   const second = connect(address);
@@ -141,7 +142,7 @@ test("maxConnections counts relays, and 'drop' is Node's", async () => {
 
 test("a 'connection' listener and Node's diagnostics channel are given each socket, while they are there", async () => {
   const mux = createMux({ routes: [{ to: await echoServer() }] });
-  const address = await listen(mux);
+  const address = await listenAlone(mux);
   const seen = [];
   const onSocket = ({ socket }) => socket.server === mux && seen.push(socket.remotePort);
   const roundTrip = (client = connect(address, 'a')) => once(client, 'data').then(() => client.localPort);
@@ -182,7 +183,7 @@ test.for([{}, { allowHalfOpen: true, noDelay: true, keepAlive: true, keepAliveIn
       { protocol: 'ssh', to: describe },
     ];
     for (const server of [net.createServer(options, describe), createMux({ ...options, routes })]) {
-      await ask(await listen(server), SSH);
+      await ask(await ('stats' in server ? listenAlone : listen)(server), SSH);
     }
     expect(described[1]).toEqual({ ...described[0], isCounted: true });
   },
@@ -200,7 +201,7 @@ test('connections arrive in the async context of listen, also after a wait or a 
   ];
   for (const name of ['one', 'two']) {
     const mux = createMux({ routes });
-    const address = await storage.run(name, () => listen(mux));
+    const address = await storage.run(name, () => listenAlone(mux));
     const slow = connect(address, 'GE');
     await until(() => mux.stats.undecided === 1);
     slow.write(get().slice(2));
@@ -216,7 +217,7 @@ test('an opening that the bare path cannot wait for still arrives whole', async 
   const to = http.createServer({ maxHeaderSize: 60_000 }, (req, res) => res.end(`length ${req.headers.pad.length}`));
   const routes = [{ host: 'late.test', to }];
   for (const kind of ['tcp4', 'unix']) {
-    const client = connect(await listen(createMux({ routes }), kind));
+    const client = connect(await listenAlone(createMux({ routes }), kind));
     const request = `GET / HTTP/1.1\r\nPad: ${'x'.repeat(40_000)}\r\nHost: late.test\r\nConnection: close\r\n\r\n`;
     for (let at = 0; at < request.length; at += 5000)
       await write(client, request.slice(at, at + 5000)).then(() => turns());
@@ -241,7 +242,7 @@ test.for([
 test('no descriptor leaks into a spawned child', async (context) => {
   onlyBare(context);
   const mux = createMux({ routes: [{ protocol: 'ssh', to: await echoServer() }] });
-  const address = await listen(mux);
+  const address = await listenAlone(mux);
   connect(address, 'SS');
   await Promise.all([once(connect(address, SSH), 'data'), until(() => mux.stats.undecided === 1)]);
   const { stdout } = spawnSync('ls', ['/proc/self/fd'], { encoding: 'utf8', env: { PATH: process.env.PATH } });

@@ -59,7 +59,7 @@ test('peekSync passes a reset on to the socket', async (context) => {
 
 test('probe goes from idle to data to closed, with the bytes still queued', async (context) => {
   needsAddon(context);
-  context.skip(Boolean(process.env.SOCKPEEK_WINE), 'Wine does not show a FIN behind unread bytes');
+  context.skip(process.env.SOCKPEEK_WINE === '8', 'Wine 8 does not show a FIN behind unread bytes');
   const { socket, peer } = await socketPair();
   expect(probe(socket)).toBe('idle');
   const waiting = peek(socket, 10);

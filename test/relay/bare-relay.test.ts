@@ -175,7 +175,7 @@ test('lets the listener take the client as a socket after a failure, in the cont
   const storage = new AsyncLocalStorage();
   onTestFinished(() => storage.disable());
   let seen;
-  const take = (bare) => (seen = [storage.getStore(), owned(bare.toSocket({ allowHalfOpen: true })).remotePort]);
+  const take = (bare) => (seen = [storage.getStore(), owned(bare.toSocket(true)).remotePort]);
   const { client, server, done } = await storage.run('mine', () => connect({}, take));
   server.resetAndDestroy();
   await done;

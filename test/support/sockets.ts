@@ -21,12 +21,9 @@ export function owned(stream) {
 export async function listen(server, kind = 'tcp4') {
   const host = kind === 'tcp6' ? '::1' : '127.0.0.1';
   const accepted = [];
-  // A listener would have a mux make a net.Socket for every connection.
-  const isMux = 'stats' in server;
-  if (!isMux) server.on('connection', (socket) => accepted.push(socket));
+  server.on('connection', (socket) => accepted.push(socket));
   onTestFinished(() => {
     server.close();
-    if (isMux) server.closeAllConnections();
     for (const socket of accepted) socket.on('error', () => {}).destroy();
   });
   await once(server.listen(kind === 'unix' ? { path: uniquePath() } : { host, port: 0 }), 'listening');

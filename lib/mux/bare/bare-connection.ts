@@ -217,7 +217,7 @@ export class BareConnection implements Connection, BareWatchOwner, BareRelayList
     const mustBeReset = this.#state === 'must be reset' && this.#bare.isTcp;
     // A socket remembers which options it has set, and takes the rest to be off.
     if (!noDelay) this.#setNoDelay(false);
-    const socket = this.#bare.toSocket({ allowHalfOpen });
+    const socket = this.#bare.toSocket(allowHalfOpen);
     this.#state = 'closed';
     this.#origin.countAs(socket);
     if (noDelay) socket.setNoDelay(true);
