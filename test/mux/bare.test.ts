@@ -241,12 +241,14 @@ test.for([
 
 test('no descriptor leaks into a spawned child', async (context) => {
   onlyBare(context);
+  const inherited = () => String(spawnSync('ls', ['/proc/self/fd'], { env: { PATH: process.env.PATH } }).stdout);
+  const before = inherited();
+  expect(before).toMatch(/^0\n1\n/);
   const mux = createMux({ routes: [{ protocol: 'ssh', to: await echoServer() }] });
   const address = await listenAlone(mux);
   connect(address, 'SS');
   await Promise.all([once(connect(address, SSH), 'data'), until(() => mux.stats.undecided === 1)]);
-  const { stdout } = spawnSync('ls', ['/proc/self/fd'], { encoding: 'utf8', env: { PATH: process.env.PATH } });
-  expect(stdout.split('\n').filter(Boolean)).toEqual(['0', '1', '2', '3']);
+  expect(inherited()).toBe(before);
 });
 
 test('a Worker that is terminated frees its listener and its undecided and relayed connections', async (context) => {
