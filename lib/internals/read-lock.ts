@@ -143,7 +143,9 @@ export class ReadLock {
     const { reading } = state;
     state.reading = true;
     if (state.flowing !== true) stream.emit('readable');
-    while (state.flowing === true && state.length > 0 && !state.destroyed && stream.read() !== null);
+    // Not `stream.read`: a listener that peeks puts a new lock on.
+    const { read } = this.#originals;
+    while (state.flowing === true && state.length > 0 && !state.destroyed && read.call(stream) !== null);
     state.reading = reading;
   }
 }

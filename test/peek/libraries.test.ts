@@ -70,7 +70,10 @@ describe.for(Object.entries(nodeLike))('a stream of %s', ([, library]) => {
   test.for(['data', 'readable'])("keeps its bytes from a '%s' listener only until the peek is over", async (event) => {
     const stream = library.through();
     let seen = '';
-    stream.on(event, (chunk) => (seen += chunk ?? stream.read() ?? ''));
+    stream.on(event, (chunk) => {
+      if (chunk) seen += chunk;
+      else while ((chunk = stream.read()) !== null) seen += chunk;
+    });
     const peeked = peek(stream, 4);
     stream.write('ab');
     await turns();

@@ -137,6 +137,41 @@ test('a stream that does not record its error, as in readable-stream 3, gives it
   await turns();
 });
 
+test('a listener that peeks gets all that it was kept from when the stream is destroyed', async () => {
+  const stream = new Readable({ read() {} });
+  const seen = [];
+  stream.on('data', (chunk) => peek(stream, 9).catch(() => seen.push(`${chunk}`)));
+  const peeked = peek(stream, 9);
+  for (const chunk of 'abc') stream.push(chunk);
+  stream.destroy();
+  await expect(peeked).rejects.toMatchObject({ code: 'ERR_SOCKPEEK_CLOSED' });
+  await turns();
+  expect(seen.join('')).toBe('abc');
+});
+
+test('a listener gets nothing of a stream that is destroyed for what a peek showed', async () => {
+  const stream = new Readable({ read() {} });
+  const seen = [];
+  const peeked = peek(
+    stream.on('data', (chunk) => seen.push(chunk)),
+    2,
+  );
+  stream.push('no');
+  await peeked;
+  stream.destroy();
+  await turns();
+  expect(seen).toEqual([]);
+});
+
+test('a short peek at a stream that has ended gives its bytes, even if it is destroyed at once', async () => {
+  const stream = new Readable({ read() {} }).resume();
+  const peeked = peek(stream, 9);
+  stream.push('ab');
+  stream.push(null);
+  stream.destroy(new Error('Broken'));
+  expect(await text(peeked)).toBe('ab');
+});
+
 test('a stream of another family is refused', async () => {
   const stream = Object.assign(new PassThrough(), { _readableState: { buffered: 0 } });
   await expect(peek(stream, 1)).rejects.toMatchObject({ code: 'ERR_INVALID_ARG_TYPE' });

@@ -1,4 +1,5 @@
 import type { Writable } from 'node:stream';
+import { builtin } from '../../core/builtin.js';
 import { closed } from '../../core/errors.js';
 import { hasMethods, ignore } from '../../core/callbacks.js';
 import { nextTick } from '../../core/timers.js';
@@ -25,7 +26,7 @@ export class StreamSink extends Sink {
   constructor(stream: Writable) {
     super();
     this.#stream = stream;
-    this.#callsBack = confirmsWrites(stream);
+    this.#callsBack = confirmsWrites(stream) || stream instanceof builtin('node:stream').Writable;
     this.#full = stream.writableNeedDrain;
     // Only Node's streams and those of readable-stream 4 both record a failure and always tell of it.
     if (stream.writableEnded === undefined && hasMethods<Writable>(stream, 'destroy')) {
