@@ -85,7 +85,7 @@ export class CallQueue<C extends AnyCall> {
   /** Puts a call at the back. It is not attempted. */
   add<Result>(call: C & Call<Result>): Promise<Result> {
     const last = this.#last;
-    (call as C).previous = last;
+    call.previous = last;
     if (last === undefined) this.#first = call;
     else last.next = call;
     this.#last = call;

@@ -44,6 +44,8 @@ test.for(Object.keys(kinds))('a slow reader of %s that a peek has buffered outla
   expect(await text(peeked)).toBe('body');
   const chunks = [];
   request.pause().on('data', (chunk) => chunks.push(chunk));
+  // With or without a peek, HTTP/1 drains a request whose reader has not started.
+  if (kind === 'an HTTP/1 request') request.read(1);
   await answer();
   await turns();
   await once(request.resume(), 'end');

@@ -17,7 +17,7 @@ test('file-type names the type, streams every byte, and removes the file', async
 });
 
 test('parse-twice makes two passes over one request', async (context) => {
-  context.skip(Boolean(process.env.SOCKPEEK_WINE), 'fetch cannot connect under Wine');
+  context.skip(process.env.SOCKPEEK_WINE === '8', 'fetch cannot connect under Wine 8');
   expect(await run('parse-twice')).toEqual(['Kraków: 25%', 'Lima: 15%', 'Ōsaka: 60%', 'requests: 1']);
 });
 

@@ -203,7 +203,7 @@ test('bytes that were read and put back reach a stream that has no more', async 
 });
 
 test('a reset is an error, not an end', async (context) => {
-  context.skip(Boolean(process.env.SOCKPEEK_WINE), 'Wine gives a read that starts after a reset a clean end');
+  context.skip(process.env.SOCKPEEK_WINE === '8', 'Wine 8 gives a read that starts after a reset a clean end');
   const { socket, peer } = await socketPair();
   const reader = new Reader(socket);
   peer.write('abc');
