@@ -21,6 +21,8 @@ export class Drainer {
   #asked: number | undefined;
   /** Exists from when bytes were found unread until they are found read. */
   #retry: Retry | undefined;
+  /** Windows tells only the wait that was under way that the peer left bytes unread, so that is remembered. */
+  #peerLeftBytes = false;
 
   constructor(native: NativePipes, id: number, outbox: Outbox, wake: () => void) {
     this.#native = native;
@@ -45,7 +47,7 @@ export class Drainer {
   /** Starts or finishes the addon's wait, and says whether it has found the pipe empty. */
   #ask(): boolean {
     const asked = (this.#asked ??= this.#outbox.lastSent);
-    let status = this.#native.drain(this.#id);
+    let status = this.#peerLeftBytes ? EPIPE : this.#native.drain(this.#id);
     if (status === NOTHING_YET) return false;
     this.#asked = undefined;
     if (status === INTERRUPTED) {
@@ -56,6 +58,7 @@ export class Drainer {
     // Windows calls a pipe drained once its peer has closed, and most clients close as soon as they have their reply.
     // That is believed, unless bytes were unread at the last look.
     if (status === ENDED) status = this.#retry === undefined ? 0 : EPIPE;
+    this.#peerLeftBytes = status === EPIPE;
     if (status < 0) throw systemError(status, 'drain');
     this.#read = asked;
     this.#retry = undefined;

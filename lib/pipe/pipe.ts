@@ -135,7 +135,7 @@ export class Pipe implements AsyncDisposable, AsyncIterable<Buffer> {
   /**
    * Resolves once the peer has read all that was written before the call. Rejects with `EPIPE` if the peer closes
    * before it is seen to have done so. If it had closed already the call resolves, since Windows does not remember
-   * whether it had read. A timeout or abort ends only the wait.
+   * whether it had read. It can also wait for writes that follow the call. A timeout or abort ends only the wait.
    */
   async drain(options?: WaitOptions): Promise<void> {
     checkWaitOptions(options);

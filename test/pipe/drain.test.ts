@@ -92,6 +92,17 @@ test('pipes whose peers do not read keep no other waiting, and fail when those p
   expect(await Promise.all(pairs.map(({ outcome }) => outcome))).toEqual(Array(10).fill('EPIPE'));
 });
 
+test('a peer that closes without reading fails every drain, then and later', async () => {
+  const { client, server } = await pipePair();
+  await client.write(message(1));
+  const drains = Promise.all([client.drain(), client.drain()].map((drain) => expectCode(drain, 'EPIPE')));
+  // Another pipe's drain is served only once this one has found the bytes unread.
+  const other = await pipePair();
+  await Promise.all([other.client.write(message(1)), other.server.readMessage(), other.client.drain()]);
+  await Promise.all([server.close(), drains]);
+  await expectCode(client.drain(), 'EPIPE');
+});
+
 test('it rejects when a write before it fails', async () => {
   const { client, server } = await pipePair();
   const calls = [client.write(message(1_000_000)), client.drain()].map((call) => expectCode(call, 'EPIPE'));
