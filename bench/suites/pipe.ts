@@ -2,7 +2,7 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
-import { connectPipe, type Pipe } from 'sockpeek';
+import { connectPipe } from 'sockpeek';
 import { reportRatio, takeTurns, timePer } from '../support/compare.js';
 import { onlyOnWindows, system } from '../windows/support.js';
 
@@ -19,12 +19,15 @@ function timeC(mode: 'read' | 'allocate', size: number, count: number): number {
   return Number(execFileSync(peer, [mode, name, `${size}`, `${count}`], { encoding: 'utf8' })) / count;
 }
 
-/** Nanoseconds a message. `next` reads one and gives its length. */
-async function timeReads(size: number, count: number, next: (pipe: Pipe) => Promise<number | undefined>) {
+/** Nanoseconds a message. With a `target` it calls `read`, and otherwise `readMessage`. */
+async function timeReads(size: number, count: number, target?: Buffer) {
   const pipe = await connectPipe(name);
   const time = await timePer(count, async () => {
     await pipe.write(new Uint8Array(Uint32Array.of(size, count).buffer));
-    for (let i = 0; i < count; i++) if ((await next(pipe)) !== size) throw new Error('A message had the wrong length');
+    for (let i = 0; i < count; i++) {
+      const length = target ? (await pipe.read(target))?.bytesRead : (await pipe.readMessage())?.length;
+      if (length !== size) throw new Error('A message had the wrong length');
+    }
   });
   await pipe.close();
   return time;
@@ -39,8 +42,8 @@ for (const { label, size, count } of [
     {
       c: () => timeC('read', size, count),
       'c, allocating': () => timeC('allocate', size, count),
-      read: () => timeReads(size, count, async (pipe) => (await pipe.read(target))?.bytesRead),
-      readMessage: () => timeReads(size, count, async (pipe) => (await pipe.readMessage())?.length),
+      read: () => timeReads(size, count, target),
+      readMessage: () => timeReads(size, count),
     },
     { unit: `ns a ${label} message` },
   );

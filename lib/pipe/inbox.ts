@@ -32,6 +32,7 @@ let scratch: Buffer | undefined;
 let shortScratch: Buffer | undefined;
 const backlog = new Uint32Array(2);
 const NO_BYTES = new Uint8Array(0);
+let lastCopied: Uint8Array = NO_BYTES;
 
 function countOf(piece: number): number {
   return Math.floor(piece / 2);
@@ -86,7 +87,7 @@ export class Inbox {
   /** Whatever comes next, in a buffer of its own: an empty one only for an empty message. */
   readChunk(): Buffer | null | undefined {
     const result = this.read(this.#scratch);
-    return result && copyOf(this.#scratch, 0, result.bytesRead);
+    return result && this.#copyOfScratch(result.bytesRead);
   }
 
   readMessage(limit: number): Buffer | null | undefined {
@@ -172,8 +173,16 @@ export class Inbox {
     // A read checks every page of its target, however few bytes it has for it.
     const target = isLong ? allocate(expected) : expected > WAIT_SIZE ? this.#scratch : this.#shortScratch;
     const count = this.#take(target);
-    if (count >= 0) this.#held = isLong && count === expected ? target : copyOf(target, 0, count);
+    if (count < 0) return count;
+    if (!isLong) this.#held = this.#copyOfScratch(count);
+    else this.#held = count === expected ? target : copyOf(target, 0, count);
     return count;
+  }
+
+  /** The view is kept, because making one costs more than copying a short message. */
+  #copyOfScratch(count: number): Buffer {
+    if (lastCopied.length !== count) lastCopied = new Uint8Array(this.#scratch.buffer, 0, count);
+    return copyOf(lastCopied);
   }
 
   /** Adds the rest of its message to `held`, and says whether there was any. */
