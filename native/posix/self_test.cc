@@ -55,10 +55,13 @@ class Trial final : public Waiter::Listener {
     if (!Shows("abc")) return "a peek gave the wrong bytes";
     if (!Shows("abc") || Queued(reader_) != 3) return "a peek did not leave the bytes queued";
     if (Inspect(reader_) != kReadable) return "a socket with bytes did not look readable";
-    if (waiter_->Watch(reader_, kToken, 3, sizeof bytes_) < 0) return "a socket could not be watched";
+    const int flags = waiter_->Watch(reader_, kToken, 3, sizeof bytes_);
+    if (flags < 0) return "a socket could not be watched";
+    // A waiter that says so is polled, and owes no more wake-ups.
+    must_poll_ = (flags & kMustPoll) != 0;
     // One spurious wake-up is allowed. A second means that the waiter would spin.
     if (Wakes() && Wakes()) return "wake-ups went on with no new bytes";
-    if (!Send("de") || !Wakes()) return "no wake-up came for further bytes";
+    if (!Send("de") || !(Wakes() || must_poll_)) return "no wake-up came for further bytes";
     if (Receive(reader_, bytes_, 2) != 2 || !Shows("cde")) return "a read took the wrong bytes";
     return nullptr;
   }
@@ -66,7 +69,7 @@ class Trial final : public Waiter::Listener {
   // The bytes are read first, because gVisor does not report an end that is behind them.
   const char* AtTheEnd() {
     if (Receive(reader_, bytes_, sizeof bytes_) != 3) return "a read took the wrong bytes";
-    if (shutdown(writer_, SHUT_WR) != 0 || !Wakes()) return "no wake-up came for the end";
+    if (shutdown(writer_, SHUT_WR) != 0 || !(Wakes() || must_poll_)) return "no wake-up came for the end";
     const int condition = Inspect(reader_);
     if (condition < 0 || !(condition & kHungUp) || !Shows("") || TakeError(reader_) != 0) {
       return "a clean end was not seen as one";
@@ -99,6 +102,7 @@ class Trial final : public Waiter::Listener {
   int writer_ = -1;
   Waiter* waiter_ = nullptr;
   bool woken_ = false;
+  bool must_poll_ = false;
   uint8_t bytes_[16] = {};
 };
 
