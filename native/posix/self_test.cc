@@ -62,13 +62,14 @@ class Trial final : public Waiter::Listener {
     // One spurious wake-up is allowed. A second means that the waiter would spin.
     if (Wakes() && Wakes()) return "wake-ups went on with no new bytes";
     if (!Send("de") || !(Wakes() || must_poll_)) return "no wake-up came for further bytes";
-    if (Receive(reader_, bytes_, 2) != 2 || !Shows("cde")) return "a read took the wrong bytes";
+    // All of the first write, since a peek in gVisor stops where one write ends.
+    if (Receive(reader_, bytes_, 3) != 3 || !Shows("de")) return "a read took the wrong bytes";
     return nullptr;
   }
 
   // The bytes are read first, because gVisor does not report an end that is behind them.
   const char* AtTheEnd() {
-    if (Receive(reader_, bytes_, sizeof bytes_) != 3) return "a read took the wrong bytes";
+    if (Receive(reader_, bytes_, sizeof bytes_) != 2) return "a read took the wrong bytes";
     if (shutdown(writer_, SHUT_WR) != 0 || !(Wakes() || must_poll_)) return "no wake-up came for the end";
     const int condition = Inspect(reader_);
     if (condition < 0 || !(condition & kHungUp) || !Shows("") || TakeError(reader_) != 0) {
