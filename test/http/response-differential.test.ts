@@ -216,10 +216,12 @@ describe.each(['HTTP/1', 'HTTP/2', 'light-my-request', 'node-mocks-http'])('a re
     let compared = 0;
     for (let seed = 0; seed < seedCount(40); seed++) {
       const program = programFor(seed, target);
+      // Some releases of Node send early hints in the middle of a body, which breaks the connection.
+      if (target === 'HTTP/1')
+        program.calls = program.calls.filter(([name], i) => name !== 'writeEarlyHints' || i === 0);
       if (!target.startsWith('HTTP')) program.calls = program.calls.filter(suitsTestTools(target));
       const expected = await exchange(program, () => {});
-      // Some releases of Node send early hints in the middle of a body, which breaks the connection.
-      if (expected.writer.stuck || (target === 'HTTP/1' && expected.client.error)) continue;
+      if (expected.writer.stuck) continue;
       compared++;
       for (const [name, prepare] of Object.entries(variants)) {
         let tap;
