@@ -1,7 +1,6 @@
 import type { Readable } from 'node:stream';
 import type { WaitOptions } from '../core/deadline.js';
 import { overLimit, SockpeekError } from '../core/errors.js';
-import { startDeferredCall } from '../peek/deferred-call.js';
 import { PeekSession } from '../peek/session.js';
 import { http2StreamOf, inviteBody } from '../internals/http-message.js';
 import { Request } from '../peek/request.js';
@@ -64,7 +63,6 @@ export async function whenBuffered<Result>(
   plan: BodyPlan<Result>,
   options: WaitOptions | undefined,
 ): Promise<Result> {
-  startDeferredCall(message);
   const request = new BodyRequest(plan);
   const result = PeekSession.of(message).add(request, options && { timeout: options.timeout, signal: options.signal });
   try {

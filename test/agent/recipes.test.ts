@@ -65,14 +65,14 @@ const fetching = (prelude) => `${prelude} ${server('http')}
   process.exit();`;
 
 test('the fetch recipe keeps a healthy connection and leaves a closed one', async (context) => {
-  context.skip(Boolean(process.env.SOCKPEEK_WINE), 'fetch cannot connect under Wine');
+  context.skip(process.env.SOCKPEEK_WINE === '8', 'fetch cannot connect under Wine 8');
   const lines = await output(fetching(recipe('`fetch`')));
   expect([lines[0], lines[1], lines[3]]).toEqual(['ok 1', 'ok 1', 'ok,ok,ok']);
   if (addonExpected) expect(lines[2]).toBe('ok 2');
 });
 
 test('without the fetch recipe, the request on the closed connection fails', async (context) => {
-  context.skip(Boolean(process.env.SOCKPEEK_WINE), 'fetch cannot connect under Wine');
+  context.skip(process.env.SOCKPEEK_WINE === '8', 'fetch cannot connect under Wine 8');
   needsAddon(context);
   const undici = process.binding('natives')['internal/deps/undici/undici'];
   context.skip(undici.includes('IdleSocketValidation'), "this Node's fetch lets the event loop poll first");

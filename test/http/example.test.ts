@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { runProgram } from '../support/programs.js';
 
 test('the log-bodies example logs both bodies, and the parser and the client still get theirs', async (context) => {
-  context.skip(Boolean(process.env.SOCKPEEK_WINE), 'fetch cannot connect under Wine');
+  context.skip(process.env.SOCKPEEK_WINE === '8', 'fetch cannot connect under Wine 8');
   const { code, stdout } = await runProgram(process.execPath, ['out/examples/log-bodies.js']);
   expect(stdout.trim().split(/\r?\n/)).toEqual([
     '> POST /greet {"name":"Ada"}',

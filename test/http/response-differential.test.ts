@@ -121,6 +121,8 @@ async function run(res, calls, target) {
       if (!target.startsWith('HTTP') && ['write', 'end'].includes(name)) return 'sent';
       return result === res ? 'this' : result;
     } catch (error) {
+      // Node leaves the socket corked when `end` throws, and would never call back from a write.
+      if (name === 'end' && target === 'HTTP/1') res.socket.uncork();
       return `${error.code}: ${error.message}`;
     }
   };
@@ -161,7 +163,7 @@ const targets = {
       const got = whole(response).catch((error) => ({ error: error.code }));
       prepare(res);
       const writer = await run(res, calls, protocol);
-      if (writer.stuck) res.destroy(new Error('stuck'));
+      if (writer.stuck) return (res.destroy(new Error('stuck')), { writer });
       const [{ status, statusMessage, headers = {}, body, trailers = {}, error }] = await Promise.all([got, closed]);
       await turns(1);
       const head = { status, statusMessage, headers: undated(headers), trailers: Object.entries(trailers), error };
