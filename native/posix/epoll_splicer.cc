@@ -1,7 +1,7 @@
 // splice.h on Linux: one epoll set for each environment.
 //
 // The set is level-triggered, and each event moves one chunk. A message then costs two calls, with no third to find the
-// queue empty, and what a busy link leaves behind comes up again on the next turn of the loop, after everyone else.
+// queue empty, and what a busy link leaves behind comes up again after everyone else.
 #include <linux/sockios.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
@@ -90,6 +90,8 @@ class EpollSplicer final : public Splicer, public LoopPoll {
     if (pair == nullptr) return;
     for (const Pump& pump : pair->pumps) Control(EPOLL_CTL_DEL, pump.source());
     pairs_.erase(token);
+    last_token_ = -1;
+    last_pair_ = nullptr;
     if (pairs_.empty()) pipes_.Trim();
   }
 
@@ -104,7 +106,7 @@ class EpollSplicer final : public Splicer, public LoopPoll {
 
  private:
   static constexpr uint64_t kTimerKey = UINT64_MAX;
-  // One turn of the loop serves this many sockets, and shares this many bytes between them.
+  // One turn of the loop serves this many events, and shares this many bytes between them.
   static constexpr int kBatch = 64;
   static constexpr size_t kTurnBytes = size_t{4} * PipePool::kLargeBytes;
 
@@ -123,8 +125,11 @@ class EpollSplicer final : public Splicer, public LoopPoll {
   }
 
   Pair* Find(int64_t token) {
+    if (token == last_token_) return last_pair_;
     const auto entry = pairs_.find(token);
-    return entry == pairs_.end() ? nullptr : &entry->second;
+    if (entry == pairs_.end()) return nullptr;
+    last_token_ = token;
+    return last_pair_ = &entry->second;
   }
 
   void UpdateInterest(int64_t token, Pair* pair) {
@@ -143,21 +148,31 @@ class EpollSplicer final : public Splicer, public LoopPoll {
   // descriptors may be another thread's by then. Node-API refuses this call for that reason before it finds the nulls.
   bool IsEnding() const { return napi_strict_equals(env_, nullptr, nullptr, nullptr) != napi_invalid_arg; }
 
+  // Node's own work in a turn of the loop costs a third as much as passing a small message on. So the events that come
+  // up meanwhile are served in the same turn, as far as its share goes. This never waits.
   void OnReadable() override {
     if (IsEnding()) return;
     epoll_event events[kBatch];
-    const Count count = Syscall([&] { return epoll_wait(fd(), events, kBatch, 0); });
-    for (Count i = 0; i < count; i++) {
-      const uint64_t key = events[i].data.u64;
-      const auto token = static_cast<int64_t>(key / 4);
-      const auto side = static_cast<int>(key % 4);
-      if (key == kTimerKey) {
-        pipes_.Trim();
-      } else if (side == kConnecting) {
-        listener_->OnReport(token, 1, Report::kConnectSettled, 0);
-      } else {
-        Serve(token, side, events[i].events, kTurnBytes / static_cast<size_t>(count));
-      }
+    turn_bytes_ = 0;
+    for (int left = kBatch; left > 0 && turn_bytes_ < kTurnBytes / 2;) {
+      const auto count = static_cast<int>(Syscall([&] { return epoll_wait(fd(), events, left, 0); }));
+      if (count <= 0) return;
+      left -= count;
+      const size_t share = (kTurnBytes - turn_bytes_) / static_cast<size_t>(count);
+      for (int i = 0; i < count; i++) Dispatch(events[i], share);
+    }
+  }
+
+  void Dispatch(const epoll_event& event, size_t share) {
+    const uint64_t key = event.data.u64;
+    const auto token = static_cast<int64_t>(key / 4);
+    const auto side = static_cast<int>(key % 4);
+    if (key == kTimerKey) {
+      pipes_.Trim();
+    } else if (side == kConnecting) {
+      listener_->OnReport(token, 1, Report::kConnectSettled, 0);
+    } else {
+      Serve(token, side, event.events, share);
     }
   }
 
@@ -176,7 +191,9 @@ class EpollSplicer final : public Splicer, public LoopPoll {
     Pair* pair = Find(token);
     if (pair == nullptr || pair->pumps[side].state() != state) return false;
     Pump& pump = pair->pumps[side];
+    const Count before = pump.moved();
     pump.Step({share, hung_up, pair->passes_ends});
+    turn_bytes_ += static_cast<size_t>(pump.moved() - before);
     if (pump.state() == State::kEnded) {
       OnEnded(token, pair, side);
     } else if (pump.state() == State::kReadFailed) {
@@ -217,6 +234,10 @@ class EpollSplicer final : public Splicer, public LoopPoll {
   // Before the pairs, which give their pipes back as they are destroyed.
   PipePool pipes_;
   std::unordered_map<int64_t, Pair> pairs_;
+  // What Find() last found, since one event asks for its pair several times.
+  int64_t last_token_ = -1;
+  Pair* last_pair_ = nullptr;
+  size_t turn_bytes_ = 0;
 };
 
 }  // namespace
