@@ -2,7 +2,11 @@
 import { beforeEach } from 'vitest';
 
 /** @type {[reason: string, ...names: RegExp[]][]} */
-const SKIPS = [];
+const SKIPS = [
+  ['gVisor has no urgent data', /steps over urgent data/, /urgent data after/],
+  ['Under gVisor a relay copies, and takes no pipe', /stalled relays share a bounded number of pipes/],
+  ["gVisor does not grow a socket's queue for a peek", /TCP keeps a peek of 1 MiB in the kernel/],
+];
 
 beforeEach((context) => {
   const name = context.task.fullName;

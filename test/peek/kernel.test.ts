@@ -279,3 +279,38 @@ test('a waiting peek is not woken by the socket that takes its descriptor number
     onTestFinished(() => rejected);
   }
 });
+
+test.for(['tcp4', 'unix'])('on %s, a long search gives the bytes that were sent', async (kind) => {
+  const { socket, peer } = await socketPair({ kind });
+  const line = Array.from({ length: 3000 }, (_, i) => String(i).padStart(10, '.')).join('');
+  await write(peer, line);
+  const peeked = peekUntil(socket, '\n');
+  await turns();
+  peer.write('\n');
+  expect(await text(peeked)).toBe(`${line}\n`);
+});
+
+test.for(['tcp4', 'unix'])(
+  'on %s, a kernelOnly peek settles when the peer ends behind too few bytes',
+  async (kind, context) => {
+    onlyLinux(context, 'is known to report that end');
+    const { socket, peer } = await socketPair({ kind });
+    const peeked = text(peek(socket, 10, { kernelOnly: true })).catch((error) => error.code);
+    peer.end('few');
+    const cannotSeeEnd = kind === 'unix' && process.env.SOCKPEEK_GVISOR;
+    expect(await peeked).toBe(cannotSeeEnd ? NOT_IN_KERNEL.code : 'few');
+    expect(String(await readToEnd(socket))).toBe('few');
+  },
+);
+
+test('a peek does not hang on a TCP queue that tiny segments have filled', async (context) => {
+  onlyLinux(context, 'has a look-alike that counts each segment against the queue');
+  const { socket, peer } = await socketPair();
+  const bytes = randomBytes(2500);
+  const peeked = peek(socket, bytes.length);
+  for (let i = 0; i < bytes.length; i++) {
+    peer.write(bytes.subarray(i, i + 1));
+    await turns(1);
+  }
+  expect((await peeked).equals(bytes)).toBe(true);
+});
