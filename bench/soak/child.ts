@@ -4,4 +4,4 @@ import { serve } from '../mux/processes.js';
 import { usageAtRest } from './usage.js';
 
 receiveSockets((socket) => socket.pipe(socket));
-export const calls = serve({ usage: usageAtRest });
+export const calls = serve({ ready() {}, usage: usageAtRest });

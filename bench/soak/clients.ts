@@ -2,14 +2,13 @@
 import net from 'node:net';
 import { readProxyHeader } from 'sockpeek';
 import { listenOnLoopback, serve } from '../mux/processes.js';
-import { endings, type Site } from './endings.js';
+import { endings, starvedEndings, type Endings, type Site } from './endings.js';
 
 const AT_ONCE = 64;
 const PATIENCE = 60_000;
 
-const turns = Object.entries(endings).flatMap(([name, [weight, run]]) =>
-  Array.from({ length: weight }, () => ({ name, run })),
-);
+const turnsOf = (all: Endings) =>
+  Object.entries(all).flatMap(([name, [weight, run]]) => Array.from({ length: weight }, () => ({ name, run })));
 
 const upstream = net.createServer({ allowHalfOpen: true, noDelay: true, pauseOnConnect: true }, (socket) => {
   socket.on('error', () => {});
@@ -25,7 +24,8 @@ function fail(name: string, cause: unknown): never {
 
 export const calls = serve({
   listen: () => listenOnLoopback(upstream),
-  async run({ site, count }: { site: Site; count: number }) {
+  async run({ site, count, isStarved }: { site: Site; count: number; isStarved: boolean }) {
+    const turns = turnsOf(isStarved ? starvedEndings : endings);
     let started = 0;
     async function lane(): Promise<void> {
       while (started < count) {

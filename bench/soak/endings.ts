@@ -68,6 +68,16 @@ const resetOn = (host: string) => async (site: Site) => {
   await closed(socket.resetAndDestroy());
 };
 
+/** For a connection that may be cut off at any point. Whatever does come back must be right. */
+const echoedOrCutBy = (host: string) => async (site: Site) => {
+  const socket = dial(site.addresses.plain);
+  const bytes = Buffer.concat([head(host), payload()]);
+  const chunks: Buffer[] = [];
+  await closed(socket.on('data', (chunk) => chunks.push(chunk)).end(bytes));
+  const back = Buffer.concat(chunks);
+  if (!back.equals(bytes.subarray(0, back.length))) throw new Error('The bytes that came back differ');
+};
+
 async function post(socket: net.Socket): Promise<void> {
   const body = payload();
   const request = http.request({ method: 'POST', host: 'server', createConnection: () => socket }).end(body);
@@ -85,7 +95,14 @@ const turnedAway =
   };
 
 /** By name: how often in proportion, and the client. */
-export const endings: Record<string, [weight: number, run: (site: Site) => Promise<void>]> = {
+export type Endings = Record<string, [weight: number, run: (site: Site) => Promise<void>]>;
+
+/** For while the mux has too few descriptors. */
+export const starvedEndings: Endings = Object.fromEntries(
+  ['handler', 'child', 'thread', 'relay', 'failover'].map((host) => [`starved ${host}`, [1, echoedOrCutBy(host)]]),
+);
+
+export const endings: Endings = {
   'HTTP/1': [10, async (site) => post(await connect(site))],
   TLS: [1, async (site) => post(tls.connect({ socket: await connect(site), servername: 'localhost', ca: site.ca }))],
   'HTTP/2': [
@@ -108,6 +125,9 @@ export const endings: Record<string, [weight: number, run: (site: Site) => Promi
   handler: [10, echoedBy('handler')],
   child: [10, echoedBy('child')],
   relay: [10, echoedBy('relay')],
+  thread: [4, echoedBy('thread')],
+  failover: [2, echoedBy('failover')],
+  'child that is killed': [3, echoedOrCutBy('mortal')],
   'reset on a handler': [2, resetOn('handler')],
   'reset on a child': [2, resetOn('child')],
   'reset on a relay': [2, resetOn('relay')],
