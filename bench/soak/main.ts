@@ -22,6 +22,9 @@ if (!Number.isInteger(total) || total < 1000) {
   process.exit(2);
 }
 
+// The mux that has no listener warns of the handler that is meant to throw.
+process.removeAllListeners('warning');
+
 const child = startRemote<typeof childCalls>(new URL('child.js', import.meta.url));
 const clients = startRemote<typeof clientCalls>(new URL('clients.js', import.meta.url));
 const { muxes, site } = await startMuxes(child.child, await clients.call('listen'));
