@@ -20,6 +20,10 @@ const ENOUGH = {};
 let smallPeeks: Buffer | undefined;
 const SMALL_PEEK = 4096;
 
+/** Controllers that never fired. On Node 20 a new one adds about a tenth to the cost of a connection. */
+const spareControllers: AbortController[] = [];
+const MAX_SPARE_CONTROLLERS = 256;
+
 /** A connection that has a `net.Socket`. It works on every system, with no addon, and over TLS. */
 export class SocketConnection implements Connection {
   readonly #socket: Socket;
@@ -78,15 +82,15 @@ export class SocketConnection implements Connection {
   }
 
   watch(need: number, limit: number, inspector: Inspector): void {
-    const controller = new AbortController();
-    const stop = (this.#stop = (): void => controller.abort(ENOUGH));
+    const controller = spareControllers.pop() ?? new AbortController();
+    this.#stop = () => controller.abort(ENOUGH);
     const inspect = (bytes: Buffer, ended: boolean): object | number => {
       if (bytes.length >= need || ended) need = inspector.inspect(bytes, ended);
       return need || ENOUGH;
     };
     lookAhead(this.#socket, limit, inspect, { signal: controller.signal }).then(
-      () => this.#finish(stop) && inspector.onInspected(),
-      (error: unknown) => this.#finish(stop) && inspector.onFailure(error),
+      () => this.#finish(controller) && inspector.onInspected(),
+      (error: unknown) => this.#finish(controller) && inspector.onFailure(error),
     );
   }
 
@@ -158,8 +162,9 @@ export class SocketConnection implements Connection {
   }
 
   /** Gives false for a `watch` that was stopped. */
-  #finish(stop: () => void): boolean {
-    if (this.#stop !== stop) return false;
+  #finish(controller: AbortController): boolean {
+    if (controller.signal.aborted) return false;
+    if (spareControllers.length < MAX_SPARE_CONTROLLERS) spareControllers.push(controller);
     this.#stop = undefined;
     return true;
   }
