@@ -1,7 +1,7 @@
 import type { Server, Socket } from 'node:net';
 import { socketBeneath } from '../internals/http-server.js';
 import { onceGone, startReading } from '../internals/servers.js';
-import { closeIdle, Drain, hasUnreadBytes, type HttpTarget, type Scope } from './drain.js';
+import { closeIdle, Drain, type HttpTarget, type Scope } from './drain.js';
 import type { Failures } from './failures.js';
 import { admits, adoptServer, busyHttpServers, type TargetServer } from './servers.js';
 
@@ -87,10 +87,8 @@ export class Deliveries implements Scope {
     return false;
   }
 
-  closeUnused(): void {
-    for (const [socket, target] of this.#open) {
-      if (target?.speaksHttp && socket.bytesRead === 0 && !hasUnreadBytes(socket)) socket.destroy();
-    }
+  givenSockets(): Socket[] {
+    return [...this.#open.keys()].filter((socket) => this.#open.get(socket)?.speaksHttp);
   }
 
   #add(socket: Socket, target: TargetServer | undefined): void {

@@ -20,12 +20,12 @@ export interface Scope {
   servers(): Iterable<HttpTarget>;
   /** `socket` is the one that carries HTTP, and so may be a `TLSSocket`. */
   owns(socket: Socket): boolean;
-  /** Closes those on which the client has said nothing, not even to begin a TLS handshake. */
-  closeUnused?(): void;
+  /** The sockets that were given to HTTP servers, of which some may not have begun a TLS handshake. */
+  givenSockets?(): Socket[];
 }
 
 /** A request that is still in the kernel has begun, though the server does not know of it yet. */
-export function hasUnreadBytes(socket: Socket): boolean {
+function hasUnreadBytes(socket: Socket): boolean {
   const handle = lowestKernelHandleOf(socket);
   return socket.readableLength > 0 || (handle !== undefined && handle.addon.queued(handle.descriptor) > 0);
 }
@@ -52,6 +52,8 @@ export class Drain {
   readonly #timer: Timer;
   /** The responses that were told to close their connection. */
   readonly #closing = new WeakMap<Socket, ServerResponse>();
+  /** The sockets on which an earlier sweep found that the client had said nothing. */
+  readonly #unused = new WeakSet<Socket>();
   readonly #onRequest = (message: unknown): void => {
     const { socket, response } = message as { socket: Socket; response: ServerResponse };
     if (this.#scope.owns(socket)) this.#closeAfter(socket, response);
@@ -61,12 +63,7 @@ export class Drain {
     this.#scope = scope;
     builtin('node:diagnostics_channel').subscribe(REQUESTS, this.#onRequest);
     // For a response whose head had gone out, a session that was still in its handshake, and a client that never speaks.
-    this.#timer = setInterval(() => {
-      this.#sweep();
-      for (const socket of this.#http1Sockets())
-        if (socket.bytesRead === 0 && !hasUnreadBytes(socket)) socket.destroy();
-      scope.closeUnused?.();
-    }, FIRST_BYTES_GRACE).unref();
+    this.#timer = setInterval(() => this.#sweep(), FIRST_BYTES_GRACE).unref();
     for (const socket of this.#http1Sockets()) this.#closeAfter(socket, lastResponseOf(socket));
     this.#sweep();
   }
@@ -83,6 +80,11 @@ export class Drain {
 
   #sweep(): void {
     closeIdle(this.#scope);
+    for (const socket of new Set([...this.#http1Sockets(), ...(this.#scope.givenSockets?.() ?? [])])) {
+      if (socket.bytesRead > 0 || hasUnreadBytes(socket)) continue;
+      if (this.#unused.has(socket)) socket.destroy();
+      else this.#unused.add(socket);
+    }
     for (const { sessions } of this.#scope.servers()) {
       for (const session of sessions) {
         const socket = socketOfSession(session);

@@ -1,6 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import { ignore } from '../core/callbacks.js';
+import { warnOf } from '../core/errors.js';
 import { shared } from '../core/shared.js';
 import { nextTick, now } from '../core/timers.js';
 import { isError } from '../core/validate.js';
@@ -113,7 +114,7 @@ export class Failures {
     this.#nextWarning = now() + WARNING_INTERVAL;
     this.#unwarned = 0;
     const fields = { name: 'SockpeekWarning', code: 'SOCKPEEK_HANDLER_FAILED', detail };
-    process.emitWarning(Object.assign(new Error(message, { cause }), fields));
+    warnOf(Object.assign(new Error(message, { cause }), fields));
   }
 }
 

@@ -10,7 +10,7 @@ import { say, SSH, startMux } from './support/mux.js';
 
 test('is told what was sniffed, the header, the opening and the addresses', async () => {
   const choose = vi.fn(({ opening }) => void opening.fill(0));
-  const second = vi.fn((_) => echoServer());
+  const second = vi.fn().mockReturnValue(echoServer());
   const { address } = await startMux({ trustedProxies: ['127.0.0.1'], routes: [{ choose }, { choose: second }] });
   const [source, destination] = [
     { address: '192.0.2.7', port: 1 },

@@ -4,6 +4,7 @@ import http from 'node:http';
 import http2 from 'node:http2';
 import https from 'node:https';
 import net from 'node:net';
+import { Duplex, PassThrough } from 'node:stream';
 import tls from 'node:tls';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
@@ -265,4 +266,15 @@ test.for([true, false])('keepAlive: %s holds for both connections of a relay', a
   // The retransmission timer is shown in its place until the last bytes are acknowledged.
   await expect.poll(sockets, { timeout: 30_000 }).not.toContain('timer:(on');
   expect((await sockets()).match(/keepalive,\d+sec/g) ?? []).toHaveLength(keepAlive ? 2 : 0);
+});
+
+test.each([
+  ['a server', () => http.createServer((_, res) => res.end('ok'))],
+  ['an upstream', () => listen(http.createServer((_, res) => res.end('ok')))],
+])('a stream that is no socket reaches %s', async (_, make) => {
+  const mux = createMux({ keepAlive: true, routes: [{ host: 'localhost', to: await make() }] });
+  const [request, response] = [new PassThrough(), new PassThrough()];
+  mux.emit('connection', owned(Duplex.from({ readable: request, writable: response })));
+  request.write(get());
+  expect(bodyOf(await readToEnd(response))).toBe('ok');
 });
