@@ -1,7 +1,7 @@
 import type { Http2Session } from 'node:http2';
 import type { BlockList, Server, Socket } from 'node:net';
 import { shared } from '../core/shared.js';
-import type { Timer } from '../core/timers.js';
+import { now, type Timer } from '../core/timers.js';
 import { HttpConnections } from '../internals/http-server.js';
 import {
   assignServer,
@@ -33,6 +33,9 @@ interface AcceptSettings {
 }
 
 type State = 'open' | 'closing' | 'closed';
+
+/** Milliseconds after a `close()` during which it still waits for new connections, which were on their way. */
+const CLOSING_WINDOW = 1000;
 
 interface Registry {
   adopted: WeakMap<Server, TargetServer>;
@@ -77,7 +80,7 @@ export function admits(server: Server, peer: Peer): boolean {
 
 /**
  * A server that is given sockets which it did not accept. It counts them as its own, so `close()` waits for them. Those
- * that come while it closes are still served, but it does not wait for them, or under load it would never finish.
+ * that come long after that call are still served, but it does not wait for them, or under load it would never finish.
  *
  * Another installed copy of the package finds the same object, so its members are part of the agreement in core/shared.ts.
  */
@@ -87,6 +90,7 @@ export class TargetServer implements HttpTarget {
   readonly speaksHttp: boolean;
   readonly #server: Server & AcceptSettings;
   #state: State = 'open';
+  #closingSince = 0;
   #awaited = 0;
   #latecomers = 0;
   /** The timer that checks `headersTimeout` and `requestTimeout`, if this object started it. */
@@ -120,7 +124,7 @@ export class TargetServer implements HttpTarget {
 
   /** Counts a new connection, and gives whether `close()` waits for it. `remove` needs that answer. */
   add(): boolean {
-    const isAwaited = this.state !== 'closing';
+    const isAwaited = this.state !== 'closing' || now() - this.#closingSince < CLOSING_WINDOW;
     if (this.speaksHttp && this.#routed === 0) registered().busy.add(this);
     this.#timeouts = this.http1?.startTimeouts() ?? this.#timeouts;
     if (isAwaited) {
@@ -161,6 +165,8 @@ export class TargetServer implements HttpTarget {
     setHighWaterMark(socket, server.highWaterMark);
     if (!server.pauseOnConnect) startReading(socket);
     server.emit('connection', socket);
+    // A listener has refused it. Bytes that are already in its buffer must not become a request all the same.
+    if (socket.destroyed) socket.pause();
   }
 
   get #routed(): number {
@@ -174,6 +180,7 @@ export class TargetServer implements HttpTarget {
   }
 
   #enter(state: State): void {
+    if (state === 'closing' && this.#state !== state) this.#closingSince = now();
     this.#state = state;
     this.#updateDrain();
   }

@@ -7,9 +7,9 @@ import express from 'express';
 import Fastify from 'fastify';
 import { Hono } from 'hono';
 import Koa from 'koa';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createMux } from '../mux/support/create-mux.js';
-import { ask, bodyOf, connect, echoServer, get, SSH, startMux } from '../mux/support/mux.js';
+import { ask, bodyOf, connect, echoServer, get, hungUp, SSH, startMux } from '../mux/support/mux.js';
 import { listen, readToEnd, turns, until } from '../support/sockets.js';
 
 const close = (server) => promisify(server.close).call(server);
@@ -65,16 +65,31 @@ test("a target emits no 'close' just because its last connection has ended", asy
   expect(closed).not.toHaveBeenCalled();
 });
 
-test('a target that is closing or closed still serves, and does not wait for the newcomers', async () => {
+test('a target that is closing or closed still serves, but waits only for the newcomers of the first second', async () => {
+  const uptime = vi.spyOn(process, 'uptime').mockReturnValue(1);
+  onTestFinished(() => uptime.mockRestore());
   const to = echoServer();
   const { address } = await startMux({ routes: [{ to }] });
-  const first = connect(address, SSH);
-  await once(first, 'data');
-  const closed = close(to);
-  await once(connect(address, SSH), 'data');
-  first.end();
+  const served = (client = connect(address, SSH)) => once(client, 'data').then(() => client);
+  const first = await served();
+  const stopped = vi.fn();
+  const closed = close(to).then(stopped);
+  const soon = await served();
+  uptime.mockReturnValue(3);
+  await served();
+  await once(first.end(), 'close').then(() => turns());
+  expect(stopped).not.toHaveBeenCalled();
+  soon.end();
   await closed;
-  await once(connect(address, SSH), 'data');
+  await served();
+});
+
+test("no request begins on a socket that a 'connection' listener destroys", async () => {
+  const answer = vi.fn();
+  const to = http.createServer(answer).on('connection', (socket) => socket.destroy());
+  const { address } = await startMux({ routes: [{ protocol: 'http1', to }] });
+  await hungUp(connect(address, get()));
+  expect(answer).not.toHaveBeenCalled();
 });
 
 test('an HTTP target that is closed keeps no connection alive, unless it only closed a port of its own', async () => {

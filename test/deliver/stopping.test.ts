@@ -1,18 +1,18 @@
 import cluster from 'node:cluster';
-import { once } from 'node:events';
+import { EventEmitter, once } from 'node:events';
 import http from 'node:http';
 import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { startMux } from '../mux/support/mux.js';
 import { forkChild } from '../support/programs.js';
-import { until } from '../support/sockets.js';
 
 const app = new URL('support/app.js', import.meta.url);
 
 /** Clients that ask again and again, half of them on kept-alive connections. They are stopped only by `finish`. */
 function startLoad(port) {
   const agent = new http.Agent({ keepAlive: true });
+  const progress = new EventEmitter();
   let answered = 0;
   let isRunning = true;
   onTestFinished(() => ((isRunning = false), agent.destroy()));
@@ -22,12 +22,12 @@ function startLoad(port) {
       const body = await once(request, 'response')
         .then(([response]) => text(response))
         .catch(() => undefined);
-      if (body === 'done') answered++;
+      if (body === 'done') progress.emit(String(++answered));
       else await new Promise((resolve) => setTimeout(resolve, 10));
     }
   });
   return {
-    more: (count, target = answered + count) => until(() => answered >= target),
+    more: (count) => once(progress, String(answered + count)),
     finish: () => ((isRunning = false), Promise.all(clients).then(() => answered)),
   };
 }

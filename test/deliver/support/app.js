@@ -54,8 +54,10 @@ const entrance = front === 'mux' ? createMux({ routes: [{ protocol: 'http1', to:
 if (front === 'mux') await once(entrance.listen(0, '127.0.0.1'), 'listening');
 
 process.once('SIGTERM', async () => {
+  let left;
+  server.once('close', () => (left = unfinished));
   entrance.close();
   await stopApp();
-  if (framework !== 'none' && unfinished > 0) throw new Error(`It stopped with ${unfinished} requests in progress`);
+  if (framework !== 'none' && left !== 0) throw new Error(`Requests in progress when the server closed: ${left}`);
 });
 process.send(entrance.address?.() ?? {});
