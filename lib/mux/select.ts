@@ -29,7 +29,14 @@ export function select(rules: readonly Rule[], from: number, evidence: Evidence)
   for (let index = from; index < rules.length; index++) {
     if (fits(rules[index]!, verdict, evidence)) return rules[index];
   }
-  return undefined;
+  // No route wants this client as what it is, and an HTTP server would have served it.
+  return verdict.protocol === 'unknown' && evidence.sniffer?.looksLikeHttp
+    ? rules.slice(from).find(takesAnyHttp)
+    : undefined;
+}
+
+function takesAnyHttp(rule: Rule): boolean {
+  return !rule.needsVerdict && !rule.host && rule.protocols?.includes('http1') === true;
 }
 
 /** Waits also when no rule can fit, so that the failure can say what the client spoke. */

@@ -40,6 +40,10 @@ export class BuiltInScanner implements Scanner<BuiltInSniffed> {
     return this.#request?.certain ? 'http1' : undefined;
   }
 
+  get looksLikeHttp(): boolean {
+    return this.#request?.isLookAlike === true;
+  }
+
   scan(bytes: Buffer): Scan<BuiltInSniffed> {
     if (this.#trying === HELLO) {
       const hello = this.#hello.scan(bytes);

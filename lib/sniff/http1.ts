@@ -86,6 +86,8 @@ export class RequestScanner implements Scanner<Request> {
 
   /** True once the request line has reached its CR or LF. */
   certain = false;
+  /** The line names RTSP or ICE. Those are not HTTP, though llhttp takes them for it. */
+  isLookAlike = false;
 
   scan(bytes: Buffer): Scan<Request> {
     while (this.#at < bytes.length) {
@@ -127,9 +129,14 @@ export class RequestScanner implements Scanner<Request> {
   }
 
   #readVersion(bytes: Buffer, start: number): Scan<true> {
-    const named = literal(bytes, start, 'HTTP/') || literal(bytes, start, 'RTSP/') || literal(bytes, start, 'ICE/');
+    const named = literal(bytes, start, 'HTTP/');
+    if (named === false) {
+      const other = literal(bytes, start, 'RTSP/') || literal(bytes, start, 'ICE/');
+      this.isLookAlike = other === true;
+      return other !== true && other;
+    }
     if (named !== true) return named;
-    const major = start + (bytes[start + 3] === SLASH ? 4 : 5);
+    const major = start + 5;
     for (let at = major; at < major + 3; at++) {
       if (at === bytes.length) return at + 1;
       if (at === major + 1 ? bytes[at] !== DOT : !isDigit(bytes[at]!)) return false;

@@ -44,6 +44,11 @@ export class Sniffer {
     return this.#ownRuledOut ? this.#builtIn.certain : undefined;
   }
 
+  /** After the verdict `'unknown'`: the client speaks RTSP or ICE, which Node's HTTP server answers as if it were HTTP. */
+  get looksLikeHttp(): boolean {
+    return this.#builtIn.looksLikeHttp;
+  }
+
   /** Whether the client may yet prove to speak `protocol`. For use until `inspect` has given a verdict or thrown. */
   couldBe(protocol: string): boolean {
     if (this.#candidates === undefined) return true;

@@ -7,6 +7,13 @@ import { readToEnd, write } from '../support/sockets.js';
 import { createMux } from './support/create-mux.js';
 import { ask, clientHello, connect, get, say, SSH, startMux } from './support/mux.js';
 
+test("RTSP goes to a route for 'unknown', and only without one to the HTTP server, which would answer it", async () => {
+  const request = 'OPTIONS * RTSP/1.0\r\nHost: a\r\nConnection: close\r\n\r\n';
+  const web = { protocol: 'http1', to: net.createServer(say('web')) };
+  expect(await ask((await startMux({ routes: [web, { to: say('camera') }] })).address, request)).toBe('camera');
+  expect(await ask((await startMux({ routes: [web] })).address, request)).toBe('web');
+});
+
 test('the first route that fits wins', async () => {
   const { address } = await startMux({
     routes: [

@@ -74,7 +74,8 @@ function httpServer(options) {
 const firstRequest = (reply) => /served .*/.exec(reply)?.[0];
 
 test('every request that an HTTP server accepts is sniffed as HTTP/1', async () => {
-  await expectSameOutcomes(httpServer, afterVerdict('http1'), requests, firstRequest);
+  const namingHttp = requests.filter((request) => !/ (RTSP|ICE)\//.test(request.toString('latin1')));
+  await expectSameOutcomes(httpServer, afterVerdict('http1'), namingHttp, firstRequest);
 });
 
 test('every request that the insecure HTTP parser accepts reaches its server', async () => {

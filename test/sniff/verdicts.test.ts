@@ -62,6 +62,8 @@ test.for([
   ['a header with no name', 'GET / HTTP/1.1\r\n: a\r\n'],
   ['a NUL in a header', 'GET / HTTP/1.1\r\nA: \0\r\n'],
   ['a control character in the host', 'GET / HTTP/1.1\r\nHost: a\x1bb\r\n'],
+  ['another protocol in the form of HTTP', 'OPTIONS * RTSP/1.0\r\n'],
+  ['an Icecast source', 'SOURCE / ICE/1.0\r\n'],
   ['a broken HTTP/2 preface', 'PRI * HTTP/2.0\r\n\r\nXX'],
   ['a PROXY line', 'PROXY TCP4 192.0.2.1 198.51.100.2 1 2\r\n'],
   ['a binary PROXY header', '\r\n\r\n\0'],

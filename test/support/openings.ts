@@ -179,7 +179,7 @@ export const openings = [
   ['a target with raw UTF-8', 'GET /\xc3\xa9 HTTP/1.1\r\n\r\n', http1('GET', '/\xc3\xa9')],
   ['spaces around the target', '\rGET   /  HTTP/1.1\r\nHost: a\r\n', http1('GET', '/', 'a')],
   ['a request with no version', 'GET /\r\nHost: a\r\n', http1('GET', '/', 'a')],
-  ...['HTTP/0.9', 'HTTP/2.0', 'RTSP/1.0', 'ICE/1.0'].map((version) => [
+  ...['HTTP/0.9', 'HTTP/2.0'].map((version) => [
     `the version ${version}`,
     `SOURCE / ${version}\r\n\r\n`,
     http1('SOURCE', '/'),
