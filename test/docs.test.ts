@@ -24,12 +24,16 @@ function compile(samples) {
     module: ts.ModuleKind.NodeNext,
     lib: ['lib.es2023.d.ts', 'lib.esnext.disposable.d.ts'],
     types: ['node'],
+    experimentalDecorators: true,
   };
   const host = ts.createCompilerHost(options);
   const { readFile } = host;
   host.readFile = (path) => samples.get(resolve(path)) ?? readFile(path);
   return ts.createProgram([entry, ...samples.keys()], options, host);
 }
+
+/** TypeScript's code for "Parameter implicitly has an 'any' type", which a sample in JavaScript cannot avoid. */
+const UNTYPED_PARAMETER = 7006;
 
 const slow = { timeout: 300_000 };
 const skipUnderWine = (context) =>
@@ -39,12 +43,16 @@ test('every code sample type-checks against the built package', slow, (context) 
   skipUnderWine(context);
   const samples = new Map();
   for (const { name, text } of pages) {
-    for (const [i, [, code]] of [...text.matchAll(/^ *```(?:ts|js|typescript|javascript)\n(.*?)^ *```/gms)].entries()) {
-      samples.set(resolve(root, `${name}.${i + 1}.ts`), `${code}\nexport {};`);
+    const blocks = [...text.matchAll(/^ *```(ts|js|typescript|javascript)\n(.*?)^ *```/gms)];
+    for (const [i, [, language, code]] of blocks.entries()) {
+      // JavaScript has no cast with which to say that a server listens on TCP.
+      const checked = language === 'js' ? code.replaceAll(/\w+\.address\(\)\.port/g, 'Number()') : code;
+      samples.set(resolve(root, `${name}.${i + 1}.${language}.ts`), `${checked}\nexport {};`);
     }
   }
   const problems = ts
     .getPreEmitDiagnostics(compile(samples))
+    .filter(({ file, code }) => !(file?.fileName.endsWith('.js.ts') && code === UNTYPED_PARAMETER))
     .map(({ file, messageText }) => `${file?.fileName}: ${ts.flattenDiagnosticMessageText(messageText, ' ')}`);
   expect(samples.size).toBeGreaterThan(10);
   expect(problems).toEqual([]);
@@ -57,7 +65,7 @@ test('the docs name every export', slow, (context) => {
   const names = checker
     .getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entry)))
     .map(({ name }) => name);
-  const words = new Set(pages.flatMap(({ text }) => text.match(/\w+/g)));
+  const words = new Set(pages.find(({ name }) => name === 'docs/api.md').text.match(/\w+/g));
   expect(names).toContain('peek');
   expect(names.filter((name) => !words.has(name))).toEqual([]);
 });
@@ -78,4 +86,12 @@ test.for(pages)('every link in $name leads somewhere', ({ name, text }) => {
     },
   );
   expect(broken.map(([link]) => link)).toEqual([]);
+});
+
+test('the README lists every page of the docs', () => {
+  const readme = pages.find(({ name }) => name === 'README.md').text;
+  const table = readme.slice(readme.indexOf('## Documentation'));
+  expect(
+    pages.map(({ name }) => name).filter((name) => name.startsWith('docs/') && !table.includes(`(${name})`)),
+  ).toEqual([]);
 });
