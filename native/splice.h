@@ -22,7 +22,7 @@ enum class Report : int {
   kReadFailed = 1,
   // It takes no more. Its queued bytes are still moved, and one of the above follows if none has come.
   kWriteFailed = 2,
-  // Both sides of a link that was started by Run() have ended, and both ends have been passed on.
+  // Both sides of a link that was started by Run() have ended, and both ends have been passed on. Unlink it.
   kFinished = 3,
   // The socket that was given to WatchConnect() has connected or failed.
   kConnectSettled = 4,
@@ -60,6 +60,10 @@ class Splicer {
 
   // Whether a side has no more to give, and all that it gave has been written.
   virtual bool IsDrained(int64_t token, bool side) = 0;
+
+  // The token of another link that is about to be reported as kFinished, and now will not be, or -1. With this, the
+  // listener can deal with many links in one call into JavaScript.
+  virtual int64_t TakeFinished() = 0;
 
   // Ends a link, and drops the bytes that it has read and not written. Call it before either socket is closed, since
   // the number is reused at once.

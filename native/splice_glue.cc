@@ -60,6 +60,8 @@ Napi::Value JsIsDrained(const Napi::CallbackInfo& info) {
   return Number(info.Env(), Self(info)->IsDrained(token, side != 0) ? 1 : 0);
 }
 
+Napi::Value JsTakeFinished(const Napi::CallbackInfo& info) { return Number(info.Env(), Self(info)->TakeFinished()); }
+
 Napi::Value JsWatchConnect(const Napi::CallbackInfo& info) {
   int64_t token = 0;
   Socket socket = -1;
@@ -116,6 +118,7 @@ void ExportMethods(napi_env env, napi_value object, Splicer* splicer) {
   Export<JsStart>(env, object, "start", splicer);
   Export<JsRun>(env, object, "run", splicer);
   Export<JsIsDrained>(env, object, "isDrained", splicer);
+  Export<JsTakeFinished>(env, object, "takeFinished", splicer);
   Export<JsWatchConnect>(env, object, "watchConnect", splicer);
   Export<JsUnwatchConnect>(env, object, "unwatchConnect", splicer);
   Export<JsMoved>(env, object, "moved", splicer);

@@ -12,6 +12,7 @@ export interface NativeSplicer {
   start(token: number, side: Side): void;
   run(token: number, header?: Uint8Array): void;
   isDrained(token: number, side: Side): 0 | 1;
+  takeFinished(): number;
   watchConnect(token: number, socket: number): number;
   unwatchConnect(socket: number): void;
   moved(token: number, side: Side): number;

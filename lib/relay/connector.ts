@@ -4,7 +4,7 @@ import { spliceBinding } from '../addon/splice.js';
 import { builtin } from '../core/builtin.js';
 import { timedOut } from '../core/errors.js';
 import { nextTick, setTimeLimit, setTimeout, type Timer } from '../core/timers.js';
-import { encodePath, resolveHost } from './resolve.js';
+import { encodePath, isAddress, resolveHost } from './resolve.js';
 import { openSplicer, Subscription, type ReportListener } from './splicer.js';
 
 /** As `net.connect` takes it. */
@@ -45,7 +45,7 @@ export class Connector implements ReportListener {
     if ('path' in upstream) return this.#tryEach([upstream.path]);
     const { host = 'localhost', port } = upstream;
     this.#port = port;
-    if (builtin('node:net').isIP(host) !== 0) return this.#tryEach([host]);
+    if (isAddress(host)) return this.#tryEach([host]);
     this.#startDeadline();
     try {
       resolveHost(host, (result) => (Array.isArray(result) ? this.#tryEach(result) : this.#fail(result)));

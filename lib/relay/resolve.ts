@@ -5,6 +5,15 @@ import { builtin } from '../core/builtin.js';
 /** The size of `sun_path`. */
 const PATH_SIZE = 108;
 
+let lastAddress: string | undefined;
+
+/** Whether a host needs no lookup. Most connections go where the last one went, and are spared Node's long patterns. */
+export function isAddress(host: string): boolean {
+  if (host !== lastAddress && builtin('node:net').isIP(host) === 0) return false;
+  lastAddress = host;
+  return true;
+}
+
 /** Calls back with an error, or with at least one address. */
 export function resolveHost(host: string, callback: (result: Error | string[]) => void): void {
   const dns = builtin('node:dns');
@@ -22,7 +31,7 @@ export function resolveHost(host: string, callback: (result: Error | string[]) =
 }
 
 function isUsable({ address, family }: LookupAddress): boolean {
-  return builtin('node:net').isIP(address) !== 0 && (family === 4 || family === 6);
+  return isAddress(address) && (family === 4 || family === 6);
 }
 
 /** Each address comes once, and the first one's family goes first. */

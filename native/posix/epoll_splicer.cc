@@ -12,6 +12,7 @@
 
 #include <algorithm>
 #include <unordered_map>
+#include <vector>
 
 #include "../connect.h"
 #include "../splice.h"
@@ -30,6 +31,10 @@ constexpr uint32_t kBytesOrEnd = EPOLLIN | EPOLLRDHUP;
 
 struct Pair {
   Pair(int first, int second, PipePool* pipes) : pumps{{first, second, pipes}, {second, first, pipes}} {}
+
+  bool is_finished() const {
+    return passes_ends && pumps[0].state() == State::kEnded && pumps[1].state() == State::kEnded;
+  }
 
   Pump pumps[2];
   // Most links start at once. One that does not is corrected at its first event.
@@ -83,6 +88,13 @@ class EpollSplicer final : public Splicer, public LoopPoll {
   bool IsDrained(int64_t token, bool side) override {
     const Pair* pair = Find(token);
     return pair == nullptr || pair->pumps[side].is_drained();
+  }
+
+  int64_t TakeFinished() override {
+    if (finished_.empty()) return -1;
+    const int64_t token = finished_.back();
+    finished_.pop_back();
+    return token;
   }
 
   void Unlink(int64_t token) override {
@@ -160,6 +172,7 @@ class EpollSplicer final : public Splicer, public LoopPoll {
       left -= count;
       const size_t share = (kTurnBytes - turn_bytes_) / static_cast<size_t>(count);
       for (int i = 0; i < count; i++) Dispatch(events[i], share);
+      while (!finished_.empty()) listener_->OnReport(TakeFinished(), 0, Report::kFinished, 0);
     }
   }
 
@@ -184,7 +197,7 @@ class EpollSplicer final : public Splicer, public LoopPoll {
     const bool hung_up = (events & (EPOLLRDHUP | EPOLLERR)) == EPOLLRDHUP;
     const bool read = (events & (kBytesOrEnd | kTrouble)) && StepIf(State::kReading, token, side, share, hung_up);
     if ((events & EPOLLERR) && !read) ReportError(token, side);
-    if (Pair* pair = Find(token)) UpdateInterest(token, pair);
+    if (Pair* pair = Find(token); pair != nullptr && !pair->is_finished()) UpdateInterest(token, pair);
   }
 
   bool StepIf(State state, int64_t token, int side, size_t share, bool hung_up) {
@@ -208,7 +221,7 @@ class EpollSplicer final : public Splicer, public LoopPoll {
     if (!pair->passes_ends) return listener_->OnReport(token, side, Report::kEnded, 0);
     // This fails only on a connection that is dead, which its own side reports.
     shutdown(pair->pumps[side].sink(), SHUT_WR);
-    if (pair->pumps[1 - side].state() == State::kEnded) listener_->OnReport(token, side, Report::kFinished, 0);
+    if (pair->is_finished()) finished_.push_back(token);
   }
 
   void OnFailed(int64_t token, Pair* pair, int side, Report report, int error) {
@@ -220,7 +233,7 @@ class EpollSplicer final : public Splicer, public LoopPoll {
   // For a socket that no read is about to find the error on: it has ended, or its bytes have nowhere to go yet.
   void ReportError(int64_t token, int side) {
     Pair* pair = Find(token);
-    if (pair == nullptr) return;
+    if (pair == nullptr || pair->is_finished()) return;
     const int error = GetOption(pair->pumps[side].source(), SO_ERROR);
     if (error <= 0) return;
     pair->pumps[1 - side].FailWrite(-error);
@@ -238,6 +251,8 @@ class EpollSplicer final : public Splicer, public LoopPoll {
   int64_t last_token_ = -1;
   Pair* last_pair_ = nullptr;
   size_t turn_bytes_ = 0;
+  // The links that this batch of events has finished, and that have yet to be reported.
+  std::vector<int64_t> finished_;
 };
 
 }  // namespace

@@ -155,6 +155,12 @@ test.for([
   expect((await done).error?.code).toBe(code);
 });
 
+test('reports each of many relays that finish in one turn', async () => {
+  const relays = await Promise.all(Array.from({ length: 5 }, () => connect()));
+  relays.forEach(({ client, server }, i) => [client.end('x'.repeat(i)), server.end()]);
+  expect(await Promise.all(relays.map(async ({ done }) => (await done).toUpstream))).toEqual([0, 1, 2, 3, 4]);
+});
+
 test('is not idle while bytes move, and gives up once they stop', async () => {
   const { client, server, calls, done } = await connect({ idleTimeout: 100 });
   for (const stop = Date.now() + 250; Date.now() < stop;) await ping(client, server);
