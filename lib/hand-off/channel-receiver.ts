@@ -107,21 +107,16 @@ export class ChannelReceiver {
   #serve(slot: number, descriptor: number | undefined, records: Buffer, start: number): void {
     if (descriptor === undefined) return this.#refuse(slot, Slot.noDescriptor);
     const serve = this.#listener.server();
-    let record, handle;
-    try {
-      if (serve !== undefined && this.#exchange(slot, Slot.offered, Slot.offered) === Slot.offered) {
-        record = readRecord(records, start);
-        handle = handleOnOwned(descriptor, record.isTcp);
-      }
-    } catch {
-      // It is refused below.
-    }
-    if (handle === undefined) {
+    // A socket that was withdrawn is another's by now, and opening a handle would set its flags.
+    const isOffered = this.#exchange(slot, Slot.offered, Slot.offered) === Slot.offered;
+    const opened = serve !== undefined && isOffered ? open(descriptor, records, start) : undefined;
+    if (serve === undefined || opened === undefined) {
       this.#addon.closeDescriptor(descriptor, false);
       return this.#refuse(slot, serve === undefined ? Slot.notReceiving : Slot.unreadable);
     }
+    const { handle, record } = opened;
     // Only now, when nothing is left that can fail.
-    if (this.#exchange(slot, Slot.offered, Slot.taken) === Slot.offered) return serve!(handle, record!, record!.detail);
+    if (this.#exchange(slot, Slot.offered, Slot.taken) === Slot.offered) return serve(handle, record, record.detail);
     handle.close();
     this.#exchange(slot, Slot.withdrawn, Slot.dropped);
   }
@@ -142,5 +137,15 @@ export class ChannelReceiver {
     this.#addon.closeChannel(this.#channel);
     this.#listener.onClosed();
     return false;
+  }
+}
+
+/** Gives nothing, and leaves the descriptor with the addon, if either step fails. */
+function open(descriptor: number, records: Buffer, start: number) {
+  try {
+    const record = readRecord(records, start);
+    return { record, handle: handleOnOwned(descriptor, record.isTcp) };
+  } catch {
+    return undefined;
   }
 }

@@ -22,6 +22,8 @@ interface Held {
   serve: Serve;
 }
 
+let inbox: Inbox | undefined;
+
 /**
  * The receiving side of a process or thread. It listens for good, since a handle that arrived with nobody listening would
  * never be closed. Installed copies of the package share it, so `open` is part of the agreement in core/shared.ts.
@@ -37,7 +39,7 @@ export class Inbox {
 
   /** Throws if there is no sender to listen to. */
   static get(): Inbox {
-    return shared('inbox', () => new Inbox());
+    return (inbox ??= shared('inbox', () => new Inbox()));
   }
 
   private constructor() {

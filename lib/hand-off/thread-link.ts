@@ -106,7 +106,8 @@ export function linkToParentThread(): ReceiverLink {
   };
   const channel = join(builtin('node:worker_threads').threadId, onEnvelope);
   if (copyBinding() === undefined && handlesAreTransferable()) {
-    process.on('workerMessage', (value: unknown) => {
+    // First, in case a listener of the application's throws at a message that is not its own.
+    (process as NodeJS.EventEmitter).prependListener('workerMessage', (value: unknown) => {
       (value as { [NAME]?: MessagePort } | null | undefined)?.[NAME]?.on('message', onEnvelope).unref();
     });
   }
