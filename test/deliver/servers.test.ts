@@ -92,6 +92,24 @@ test("no request begins on a socket that a 'connection' listener destroys", asyn
   expect(answer).not.toHaveBeenCalled();
 });
 
+test("two copies of the package can share a target, and each closes only its own mux's connections", async () => {
+  const other = await import(new URL('../../dist/index.js', import.meta.url).href);
+  const to = http.createServer({ keepAliveTimeout: 0 }, (_, res) => res.end());
+  const closed = vi.fn();
+  const muxes = [createMux, other.createMux].map((create) => create({ routes: [{ to }] }));
+  const clients = [];
+  for (const mux of muxes) {
+    clients.push(connect(await listen(mux), 'GET / HTTP/1.1\r\nHost: a\r\n\r\n'));
+    await once(clients.at(-1), 'data');
+  }
+  await Promise.all([close(muxes[1]), hungUp(clients[1])]);
+  await turns();
+  expect(await countOf(to)).toBe(1);
+  await Promise.all([close(to.on('close', closed)), hungUp(clients[0])]);
+  await turns();
+  expect(closed).toHaveBeenCalledOnce();
+});
+
 test('an HTTP target that is closed keeps no connection alive, unless it only closed a port of its own', async () => {
   for (const listens of [false, true]) {
     const to = http.createServer((_, res) => res.end());
