@@ -2,7 +2,7 @@ import { copyOf } from '../core/bytes.js';
 import { isThenable } from '../core/callbacks.js';
 import { protocolError, SockpeekError, timedOut } from '../core/errors.js';
 import { nextTick, now, queueMicrotask, setImmediate, setTimeLimit, type Timer } from '../core/timers.js';
-import type { ConnectionErrorReason } from '../deliver/failures.js';
+import type { ConnectionErrorReason, Failures } from '../deliver/failures.js';
 import { checkAddress } from '../deliver/peer-address.js';
 import type { ProxyHeader } from '../proxy-protocol/index.js';
 import { inspectProxyHeader, startsWithProxyHeader } from '../proxy-protocol/parse.js';
@@ -11,7 +11,7 @@ import type { Sniffed } from '../sniff/index.js';
 import { AMBIGUOUS_WAIT, Sniffer } from '../sniff/sniffer.js';
 import type { Connection, Inspector } from './connection.js';
 import { quoteName } from './names.js';
-import type { Router } from './router.js';
+import type { Settings } from './options.js';
 import type { ConnectionInfo, Rule } from './routes.js';
 import { type Evidence, select } from './select.js';
 import { addressesOf } from './trust.js';
@@ -26,12 +26,28 @@ type Stage = 'header or not' | 'header' | 'opening' | 'choice' | 'nothing';
 /** The options that set how long a client has. */
 type Deadline = 'silentAfter' | 'timeout';
 
+/** What a decision needs of the router. */
+export interface DecisionOwner {
+  readonly settings: Settings;
+  readonly failures: Failures;
+  addUndecided(decision: Decision): void;
+  removeUndecided(decision: Decision): void;
+  dispatch(
+    connection: Connection,
+    route: number,
+    targets: readonly Target[],
+    sniffed: Sniffed | undefined,
+    header: ProxyHeader | undefined,
+  ): void;
+  fail(connection: Connection, reason: ConnectionErrorReason, error: unknown): void;
+}
+
 /**
  * Takes one connection from its first byte to the targets of a route. `inspect` works out what the bytes mean, and
  * `onInspected` acts on it. A timer and a place among the undecided are taken only if the connection has to wait.
  */
 export class Decision implements Inspector, Evidence {
-  readonly #router: Router;
+  readonly #router: DecisionOwner;
   readonly #connection: Connection;
   #stage: Stage = 'opening';
   verdict: Sniffed | undefined = undefined;
@@ -54,7 +70,7 @@ export class Decision implements Inspector, Evidence {
   #timer: Timer | undefined;
   #ambiguityTimer: Timer | undefined;
 
-  constructor(router: Router, connection: Connection) {
+  constructor(router: DecisionOwner, connection: Connection) {
     this.#router = router;
     this.#connection = connection;
   }

@@ -1,20 +1,33 @@
 import type { Server } from 'node:net';
 import { timedOut } from '../core/errors.js';
 import { setTimeLimit, type Timer } from '../core/timers.js';
+import type { Deliveries } from '../deliver/deliveries.js';
+import type { ConnectionErrorReason } from '../deliver/failures.js';
 import { admits, isClosed } from '../deliver/servers.js';
 import type { ProxyHeader } from '../proxy-protocol/index.js';
 import type { Sniffed } from '../sniff/index.js';
 import type { Connection, Outcome } from './connection.js';
 import { channels, type MuxRelayEndMessage, type MuxRouteMessage } from './diagnostics.js';
-import type { Router } from './router.js';
+import type { Settings } from './options.js';
 import type { Target } from './targets.js';
 import { headerFor, type Upstream } from './upstream.js';
 
 type State = 'trying' | 'connecting' | 'sending' | 'relaying' | 'closed by the mux';
 
+/** What a dispatch needs of the router. */
+export interface DispatchOwner {
+  readonly mux: Server;
+  readonly settings: Settings;
+  readonly deliveries: Deliveries;
+  addDispatch(dispatch: Dispatch): void;
+  removeDispatch(dispatch: Dispatch): void;
+  countRouted(route: number): void;
+  fail(connection: Connection, reason: ConnectionErrorReason, error: unknown): void;
+}
+
 /** Tries a route's targets in order until one takes the connection, and sees a relay through to its end. */
 export class Dispatch implements Outcome {
-  readonly #router: Router;
+  readonly #router: DispatchOwner;
   readonly #connection: Connection;
   readonly #route: number;
   readonly #targets: readonly Target[];
@@ -28,7 +41,7 @@ export class Dispatch implements Outcome {
   #message: MuxRouteMessage | undefined;
 
   constructor(
-    router: Router,
+    router: DispatchOwner,
     connection: Connection,
     route: number,
     targets: readonly Target[],

@@ -7,8 +7,8 @@ import { type ConnectionErrorReason, Failures } from '../deliver/failures.js';
 import type { ProxyHeader } from '../proxy-protocol/index.js';
 import type { Sniffed } from '../sniff/index.js';
 import type { Connection } from './connection.js';
-import { Decision } from './decision.js';
-import { Dispatch } from './dispatch.js';
+import { Decision, type DecisionOwner } from './decision.js';
+import { Dispatch, type DispatchOwner } from './dispatch.js';
 import type { Settings } from './options.js';
 import type { Target } from './targets.js';
 
@@ -27,7 +27,7 @@ export interface MuxStats {
 }
 
 /** The connections of one mux. Each is a `Decision` until it has a route, and a `Dispatch` from then on. */
-export class Router {
+export class Router implements DecisionOwner, DispatchOwner {
   readonly mux: Server;
   readonly settings: Settings;
   readonly failures: Failures;
