@@ -3,4 +3,5 @@
 // `relay` takes two streams. The addon moves the bytes between plain sockets on Linux (splice.ts), and Node's streams
 // move all others (flow.ts); session.ts decides how either kind ends. The mux uses `relayBare`, which connects a bare
 // descriptor to an upstream and ends in the same ways, with no stream on either side.
-export { relay, type RelayOptions, type RelayResult } from './relay.js';
+export { relay } from './relay.js';
+export type { RelayOptions, RelayResult } from './types.js';

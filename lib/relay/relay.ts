@@ -1,26 +1,12 @@
 import type { Duplex } from 'node:stream';
-import { checkTimeout, checkWaitOptions, type WaitOptions } from '../core/deadline.js';
+import { checkTimeout, checkWaitOptions } from '../core/deadline.js';
 import { invalidType, invalidValue } from '../core/errors.js';
 import { SocketHandle } from '../internals/handle.js';
 import { relayedStreams } from '../internals/relayed.js';
 import { bypassesBuffer, isSocket } from '../internals/socket.js';
 import { checkSource } from '../internals/source.js';
 import { Session } from './session.js';
-
-export interface RelayOptions extends WaitOptions {
-  /**
-   * Milliseconds with no byte delivered in either direction before `ERR_SOCKPEEK_TIMEOUT`. It can run over by an
-   * eighth. The default is `Infinity`. `timeout`, in contrast, bounds the whole relay.
-   */
-  idleTimeout?: number | undefined;
-}
-
-export interface RelayResult {
-  /** The bytes taken from `a` and written to `b`, including those that `a` had already buffered. */
-  aToB: number;
-  /** The same for the other direction. */
-  bToA: number;
-}
+import type { RelayOptions, RelayResult } from './types.js';
 
 function checkStream(name: string, stream: Duplex): void {
   // Not `instanceof`, which would shut out the streams of the `readable-stream` package.

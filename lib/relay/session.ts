@@ -6,12 +6,12 @@ import { isPlain, SocketHandle } from '../internals/handle.js';
 import { isOnEventLoop, isSocket, wasSentAway } from '../internals/socket.js';
 import { cutOff, sentAway } from '../internals/source.js';
 import { wasReset } from '../internals/stream-facts.js';
-import type { RelayOptions, RelayResult } from './relay.js';
 import { Flow, type FlowListener, type Flows } from './flow.js';
 import { isHttp2, watchSilentReset, willClose } from './http2.js';
 import { owesNothing, watchDelivery, watchIdle } from './progress.js';
 import { Splice } from './splice.js';
 import { abandon, endSink } from './streams.js';
+import type { RelayOptions, RelayResult } from './types.js';
 
 /** The life of one relay: how it ends, and what each stream is told. The same whichever engine moves the bytes. */
 export class Session implements FlowListener {
