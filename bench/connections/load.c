@@ -2,7 +2,7 @@
 //
 //   load ask PORT COUNT WIDTH SECONDS   Sends standard input on each of COUNT connections, WIDTH at a time, and reads a
 //                                       reply that must end in "ok". Starts none after SECONDS. Prints the connections
-//                                       that were answered and the seconds that took.
+//                                       that were made, the seconds that took, and how many had no such reply.
 //   load idle PORT COUNT WIDTH SECONDS  The same, but keeps each connection after its "ok", prints, and waits SECONDS.
 //   load answer PORT                    A server that answers each connection's first bytes with "ok", and closes.
 //   load keep PORT                      The same, but leaves the closing to the client.
@@ -62,9 +62,10 @@ static void ask(int total, int width, double seconds, int keeps) {
   const ssize_t length = (ssize_t)fread(request, 1, sizeof request, stdin);
   const double start = now();
   int started = 0;
-  int answered = 0;
+  int finished = 0;
+  int unanswered = 0;
   for (struct epoll_event events[kBatch];;) {
-    for (; started < total && started - answered < width && now() - start < seconds; started++) {
+    for (; started < total && started - finished < width && now() - start < seconds; started++) {
       // On loopback a blocking connect returns at once, unless the server's backlog is full.
       const int fd = socket(AF_INET, SOCK_STREAM, 0);
       watch(fd);
@@ -72,24 +73,23 @@ static void ask(int total, int width, double seconds, int keeps) {
       check(connect(fd, (struct sockaddr*)&address, sizeof address) == 0, "connect");
       check(send(fd, request, (size_t)length, MSG_NOSIGNAL) == length, "send");
     }
-    if (answered == started) break;
+    if (finished == started) break;
     const int count = epoll_wait(epoll, events, kBatch, kPatienceMs);
     check(count > 0, "no answer came");
     for (int i = 0; i < count; i++) {
       const int fd = events[i].data.fd;
       const ssize_t got = read(fd, buffer, sizeof buffer);
-      check(got >= 0, "read");
       char* tail = tails[fd];
       for (ssize_t at = got > 2 ? got - 2 : 0; at < got; at++) tail[0] = tail[1], tail[1] = buffer[at];
       const int is_whole = memcmp(tail, "ok", 2) == 0;
       if (got > 0 && !(keeps && is_whole)) continue;
-      check(is_whole, "a connection ended with no answer");
-      answered++;
+      finished++;
+      if (got < 0 || !is_whole) unanswered++;
       if (keeps) epoll_ctl(epoll, EPOLL_CTL_DEL, fd, NULL);
       if (!keeps) close(fd);
     }
   }
-  printf("%d %f\n", answered, now() - start);
+  printf("%d %f %d\n", finished, now() - start, unanswered);
   fflush(stdout);
   if (keeps) sleep((unsigned)seconds);
 }

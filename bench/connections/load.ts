@@ -30,26 +30,28 @@ export function startUpstream(mode: 'answer' | 'keep'): Promise<Listener> {
   return startListener(program, (port) => [mode, String(port)]);
 }
 
-async function run(mode: 'ask' | 'idle', { port }: Listener, request: Buffer, count: number, seconds: number) {
+async function run(mode: 'ask' | 'idle', front: Listener, request: Buffer, count: number, seconds: number) {
+  const { port, mayDrop = 0 } = front;
   const child = spawn(program, [mode, port, count, WIDTH, seconds].map(String), { stdio: ['pipe', 'pipe', 'inherit'] });
   child.stdin.end(request);
   const line = await new Promise((resolve, reject) => {
     child.stdout.once('data', resolve).once('end', () => reject(new Error('The load failed')));
   });
-  const [answered, took] = String(line).split(' ').map(Number) as [number, number];
-  return { answered, took, child };
+  const [made, took, unanswered] = String(line).split(' ').map(Number) as [number, number, number];
+  if (unanswered > made * mayDrop) throw new Error(`${unanswered} of ${made} connections had no answer`);
+  return { made, took, child };
 }
 
 /** The microseconds of CPU that the listening process takes for a connection. */
 export async function cpuPerConnection(front: Listener, request: Buffer, count: number): Promise<number> {
   const before = front.cpu();
-  const { answered } = await run('ask', front, request, count, 60);
-  return (front.cpu() - before) / 1000 / answered;
+  const { made } = await run('ask', front, request, count, 60);
+  return (front.cpu() - before) / 1000 / made;
 }
 
 export async function connectionsPerSecond(front: Listener, request: Buffer): Promise<number> {
-  const { answered, took } = await run('ask', front, request, 20_000, 0.7);
-  return answered / took;
+  const { made, took } = await run('ask', front, request, 20_000, 0.7);
+  return made / took;
 }
 
 function residentKiB({ pid }: Listener): number {
@@ -59,9 +61,9 @@ function residentKiB({ pid }: Listener): number {
 /** How much the listening process's resident memory grows for each idle connection, in KiB. */
 export async function memoryPerConnection(front: Listener, request: Buffer, count: number): Promise<number> {
   const before = residentKiB(front);
-  const { answered, child } = await run('idle', front, request, count, 60);
+  const { made, child } = await run('idle', front, request, count, 60);
   const grown = residentKiB(front) - before;
   child.kill();
   await once(child, 'exit');
-  return grown / answered;
+  return grown / made;
 }

@@ -1,6 +1,6 @@
 import { meets, short, type Result, type Target } from '../support/compare.js';
 
-const [WIDTH, LABELS, PLOT, ROW, TOP] = [1040, 590, 360, 19, 64];
+const [WIDTH, LABELS, PLOT, ROW, TOP] = [900, 450, 360, 24, 64];
 /** The axis runs from an eighth of the target to eight times it. */
 const OCTAVES = 3;
 

@@ -11,6 +11,8 @@ export const HOST = '127.0.0.1';
 export interface Listener {
   port: number;
   pid: number;
+  /** The share of its connections that it is known to drop. Any more fail the benchmark. */
+  mayDrop?: number;
   stop(): void;
   /** Nanoseconds that all its threads have run, in the kernel too. */
   cpu(): number;

@@ -16,6 +16,8 @@ export interface Result {
   low: number;
   high: number;
   target?: Target | undefined;
+  /** For a ratio, the medians of its two sides. */
+  sides?: [number, number] | undefined;
 }
 
 /** Every result of every run, a line of JSON each, the newest last. */
@@ -61,7 +63,7 @@ export async function takeTurns<Name extends string>(
 }
 
 /** Prints and records the median of `values` with its quartiles. A missed target is reported and fails nothing. */
-export function report(name: string, values: number[], unit: string, target?: Target): void {
+export function report(name: string, values: number[], unit: string, target?: Target, sides?: Result['sides']): void {
   const [low, median, high] = [quantile(values, 0.25), quantile(values, 0.5), quantile(values, 0.75)];
   let line = `    ${name}: ${short(median)}${unit} (quartiles ${short(low)} to ${short(high)})`;
   if (target !== undefined) {
@@ -69,14 +71,14 @@ export function report(name: string, values: number[], unit: string, target?: Ta
   }
   console.log(line);
   mkdirSync(join(resultsFile, '..'), { recursive: true });
-  const result: Result = { suite: basename(process.argv[1]!, '.js'), name, unit, median, low, high, target };
+  const result: Result = { suite: basename(process.argv[1]!, '.js'), name, unit, median, low, high, target, sides };
   appendFileSync(resultsFile, `${JSON.stringify(result)}\n`);
 }
 
 /** Reports `a / b`, turn by turn. */
 export function reportRatio(name: string, a: number[], b: number[], target?: Target): void {
   const ratios = a.map((value, turn) => value / b[turn]!);
-  report(name, ratios, '×', target);
+  report(name, ratios, '×', target, [quantile(a, 0.5), quantile(b, 0.5)]);
 }
 
 /** Nanoseconds for each of the `count` operations that `work` does. */
