@@ -78,7 +78,6 @@ class Listener implements BareOrigin, HookListener {
     const handle = this.#handle;
     if (!(handle.fd >= 0) || (handle.getsockname?.({}) ?? 0) !== 0 || handle.onconnection === undefined) return false;
     const acceptor = this.#addon.openAcceptor(handle.fd, backlog, (descriptor) =>
-      // eslint-disable-next-line @typescript-eslint/unbound-method -- it is called on `this`
       this.#context.runInAsyncScope(this.#onAccepted, this, descriptor),
     );
     if (typeof acceptor === 'number') return false;
