@@ -11,6 +11,7 @@ import type { NodeHandle } from './socket.js';
 interface Located {
   readonly addon: Binding;
   readonly descriptor: number;
+  readonly isTcp: boolean;
   readonly pausedByPeek: boolean;
   locate(): boolean;
 }
@@ -41,6 +42,8 @@ type Accepted = Socket & { server?: { _usingWorkers?: boolean } | null };
  * the bytes that Node would have read, had a peek not kept it from them, are read just before the close.
  */
 export function readOffPeekedBytes(socket: Accepted, handle: NodeHandle, owner: Located): void {
+  // A Windows pipe has no reset. After `end()` libuv closes it unannounced, and its number may be another pipe's by now.
+  if (process.platform === 'win32' && !owner.isTcp) return;
   const { addon, descriptor } = owner;
   // The bytes may be meant for a child, if the server has sent any socket: `child.send` with `keepOpen` leaves no mark.
   const staysHere = socket.server?._usingWorkers === false;

@@ -168,6 +168,8 @@ export class SocketHandle extends SocketOwner implements HookListener {
 
   mayStartReading(): boolean {
     if (this.#nodeIsOut || this.state === 'closed') return false;
+    // Nothing follows the end, and on Windows libuv aborts the process if it has closed the pipe by then.
+    if (this.#socket !== undefined && stateOf(this.#socket).ended) return false;
     if (!this.#revealsReset && this.#socket !== undefined && this.descriptor >= 0 && this.locate()) {
       this.#revealsReset = revealReset(this.#socket, this);
     }

@@ -3,8 +3,9 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { binding } from '../../lib/addon/binding.js';
-import { available, discard, peek, peekSync, peekUntil, probe } from '../../lib/index.js';
+import { available, connectPipe, discard, peek, peekSync, peekUntil, probe } from '../../lib/index.js';
 import { hashInChild, sha256 } from '../peek/support.js';
+import { closing, listening } from '../pipe/support.js';
 import { runScript } from '../support/programs.js';
 import { readToEnd, socketPair, turns, until, write } from '../support/sockets.js';
 import { needsWindowsAddon } from './support.js';
@@ -102,7 +103,8 @@ describe("on one of Node's named pipes", () => {
   });
 
   // Some time after end(), libuv closes the pipe's handle and tells Node only that the stream has ended.
-  test("a pipe that libuv has closed does not show another pipe's bytes", async () => {
+  test("a pipe that libuv has closed neither shows nor takes another pipe's bytes", async () => {
+    const listener = await listening();
     const { socket, peer } = await socketPair({ kind: 'unix' });
     await write(peer, 'own');
     expect(`${await peek(socket, 3)}`).toBe('own');
@@ -111,14 +113,14 @@ describe("on one of Node's named pipes", () => {
     socket.end();
     await until(() => socket._readableState.ended);
 
-    for (let i = 0; i < 4; i++) {
-      const other = await socketPair({ kind: 'unix' });
-      other.peer.pause();
-      await Promise.all([write(other.peer, 'foreign'), write(other.socket, 'foreign')]);
-    }
+    // One of these is given the closed handle's number, since nothing else is opened before them.
+    const others = await Promise.all([1, 2, 3, 4].map(async () => closing(await connectPipe(listener.name))));
+    for (let i = 0; i < 4; i++) await closing(await listener.accept()).write(Buffer.from('foreign'));
     const target = Buffer.alloc(16);
     expect([target.toString('latin1', 0, peekSync(socket, target)), available(socket)]).toEqual(['own', 3]);
     expect(`${await peek(socket, 16)}`).toBe('own');
+    await once(socket.destroy(), 'close');
+    expect(others.map((other) => other.peek().available)).toEqual([7, 7, 7, 7]);
   });
 });
 
