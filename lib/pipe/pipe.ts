@@ -220,9 +220,9 @@ export class Pipe implements AsyncDisposable, AsyncIterable<Buffer> {
   }
 
   /**
-   * Rejects waiting reads and drains, lets waiting writes finish, and closes the pipe. The peer can still read all that the pipe
-   * took. With no `timeout` it gives up once no write has finished for 10 seconds. Writes that are given up reject
-   * with `ERR_SOCKPEEK_CLOSED`. The pipe is closed even if this call times out or is aborted.
+   * Rejects waiting reads and drains, lets waiting writes finish, and closes the pipe. The peer can still read all that
+   * the pipe took. With no `timeout` it gives up once no write has finished for 10 seconds. Writes that are given up
+   * reject with `ERR_SOCKPEEK_CLOSED`. The pipe is closed even if this call times out or is aborted.
    */
   async close(options?: WaitOptions): Promise<void> {
     if (options?.signal?.aborted === true) this.#destroy();

@@ -17,6 +17,7 @@ bool Exists(const std::wstring& name) { return WaitNamedPipeW(name.c_str(), 1) |
 bool WantsMessageMode(uint32_t flags) { return (flags & kCanRead) != 0 && (flags & kByteMode) == 0; }
 
 // Not the generic rights, which a careful server does not grant: GENERIC_WRITE includes the right to create instances.
+// Microsoft's pages name them for PeekNamedPipe() and FlushFileBuffers(), but the kernel checks only the data rights.
 DWORD RightsOfClient(uint32_t flags) {
   // CreateFile() asks for these two in any case.
   DWORD rights = SYNCHRONIZE | FILE_READ_ATTRIBUTES;

@@ -1,22 +1,22 @@
 target_sources(sockpeek PRIVATE
   native/no_handles.cc
   native/not_linux.cc
+  native/pipe_glue.cc
+  native/win/completion_port.cc
   native/win/error.cc
+  native/win/flusher.cc
   native/win/host.cc
+  native/win/identity.cc
   native/win/locate.cc
+  native/win/pipe_handle.cc
   native/win/pipe_state.cc
+  native/win/pipes.cc
   native/win/read_waiter.cc
   native/win/socket.cc)
 # Windows 10 is the oldest that Node 20 runs on. The headers are asked for version 1703, which added SIO_TCP_INFO.
 target_compile_definitions(sockpeek PRIVATE
   WIN32_LEAN_AND_MEAN NOMINMAX UNICODE _WIN32_WINNT=0x0A00 NTDDI_VERSION=0x0A000003)
-target_link_libraries(sockpeek PRIVATE ws2_32)
-
-if(EXISTS ${CMAKE_CURRENT_LIST_DIR}/pipes.cmake)
-  include(native/win/pipes.cmake)
-else()
-  target_sources(sockpeek PRIVATE native/no_pipes.cc)
-endif()
+target_link_libraries(sockpeek PRIVATE advapi32 ws2_32)
 
 # Node-API is imported from "node.exe" with delay loading, and a hook answers that name with the running program,
 # whatever it is called.

@@ -108,6 +108,21 @@ test('one-way pipes give one-way sockets', async () => {
   expect(`${await readToEnd(reader)}`).toBe('all');
 });
 
+// libuv's shutdown asks about the pipe, which an outbound server's handle has no right to do.
+test.for([
+  ['server', 'write', 'read'],
+  ['client', 'read', 'write'],
+])("end() on a %s's write-only socket delivers its bytes and closes the pipe", async ([role, access, opposite]) => {
+  const listener = await listening({ access, type: 'byte' });
+  const client = closing(await connectPipe(listener.name, { access: opposite }));
+  const server = closing(await listener.accept());
+  const [writer, reader] = (role === 'server' ? [server, client] : [client, server]).map((end) =>
+    owned(end.toSocket()),
+  );
+  const [bytes] = await Promise.all([readToEnd(reader), once(writer.end(message(200_000)), 'close')]);
+  expectBytes(bytes, message(200_000));
+});
+
 test('an inbound message pipe cannot be a socket, and is left as it was', async () => {
   const listener = await listening({ access: 'read' });
   const client = closing(await connectPipe(listener.name, { access: 'write' }));
