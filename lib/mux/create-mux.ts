@@ -45,9 +45,7 @@ export function createMux<Own extends Matchers = Record<never, never>>(options: 
   const refusal = targets.some(({ to }) => isThread(to)) ? threadRefusal() : undefined;
   if (refusal !== undefined) throw refusal;
   for (const { kind, to } of targets) if (kind === 'server') adoptServer(to);
-  const mux = createAcceptor(settings, (connection, wasAnnounced) =>
-    router.route(connection, wasAnnounced),
-  ) as Mux;
+  const mux = createAcceptor(settings, (connection, wasAnnounced) => router.route(connection, wasAnnounced)) as Mux;
   const router: Router = new Router(mux, settings);
 
   const close = mux.close.bind(mux);
