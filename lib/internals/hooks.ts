@@ -80,7 +80,7 @@ function hookedPrototype(base: Methods): object {
   return prototype;
 }
 
-/** Puts `listen` in the place of a listening handle's own, for its first call. That gets the original as `byNode`. */
+/** Puts `listen` in the place of a listening handle's own, for its next call. That gets the original as `byNode`. */
 export function hookListen(handle: NodeHandle, listen: (backlog: number, byNode: () => number) => number): void {
   const methods = handle as unknown as { listen?: (backlog: number) => number };
   methods.listen = (backlog) => {

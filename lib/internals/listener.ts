@@ -57,6 +57,8 @@ class Listener implements BareOrigin, HookListener {
   readonly #addon: DescriptorBinding;
   readonly #isTcp: boolean;
   readonly #isOwn: boolean;
+  /** The server's `emit` as its maker left it. */
+  readonly #emit: unknown;
   /** As in Node, connections arrive in the async context of the call to `listen`. */
   readonly #context: AsyncResource = new (builtin('node:async_hooks').AsyncResource)('sockpeek:accept');
   readonly #announcements: Channel = builtin('node:diagnostics_channel').channel('net.server.socket');
@@ -64,13 +66,14 @@ class Listener implements BareOrigin, HookListener {
   #retry: Timer | undefined;
 
   /** `isOwn` is false for a socket that was passed in, whose options are someone else's. */
-  constructor(server: Server, handle: ListenHandle, receiver: BareReceiver, isOwn: boolean) {
+  constructor(server: Server, handle: ListenHandle, receiver: BareReceiver, emit: unknown, isOwn: boolean) {
     this.#server = server as Server & ServerFields;
     this.#handle = handle;
     this.#receiver = receiver;
     this.#addon = descriptorBinding()!;
     this.#isTcp = handle.getsockname !== undefined;
     this.#isOwn = isOwn;
+    this.#emit = emit;
   }
 
   /** Gives false if Node should listen after all. It then also reports any error in its own words. */
@@ -82,7 +85,14 @@ class Listener implements BareOrigin, HookListener {
     );
     if (typeof acceptor === 'number') return false;
     this.#acceptor = acceptor;
-    if (this.#isTcp && this.#isOwn && this.#receiver.prefersNoDelay) this.#addon.setNoDelay(handle.fd, true);
+    const setsNoDelay = this.#isTcp && this.#isOwn && this.#receiver.prefersNoDelay;
+    if (setsNoDelay) this.#addon.setNoDelay(handle.fd, true);
+    // `other.listen(server)` takes the handle over, and all its connections with it.
+    hookListen(handle, (_backlog, byNode) => {
+      this.onTransfer();
+      if (setsNoDelay) this.#addon.setNoDelay(handle.fd, false);
+      return byNode();
+    });
     installHooks(handle, this);
     hookTransfer(this.#server, this);
     this.onRefChange();
@@ -110,6 +120,7 @@ class Listener implements BareOrigin, HookListener {
     const server = this.#server;
     return (
       server.listenerCount('connection') > 0 ||
+      server.emit !== this.#emit ||
       server._connections >= (server.maxConnections ?? Infinity) ||
       Boolean(server.blockList) ||
       this.#announcements.hasSubscribers
@@ -164,6 +175,8 @@ export function acceptBare(server: Server, receiver: BareReceiver): void {
   const fields = server as Server & ServerFields;
   const listen = fields._listen2;
   if (listen === undefined) return;
+  // eslint-disable-next-line @typescript-eslint/unbound-method -- it is only compared
+  const { emit } = server;
   const value: typeof listen = function (...args) {
     const plain = Object.getOwnPropertyDescriptor(server, '_handle');
     if (plain?.value !== null || descriptorBinding() === undefined || !socketsAreUnderstood()) {
@@ -172,8 +185,9 @@ export function acceptBare(server: Server, receiver: BareReceiver): void {
     // The handle is made and listened on in one call, so the assignment in between is the only place to step in.
     const set = (handle: ListenHandle): void => {
       Object.defineProperty(server, '_handle', { ...plain, value: handle });
-      const listener = new Listener(server, handle, receiver, typeof args[4] !== 'number');
-      hookListen(handle, (backlog, byNode) => (listener.start(backlog) ? 0 : byNode()));
+      const listener = new Listener(server, handle, receiver, emit, typeof args[4] !== 'number');
+      // Node does not check the backlog, which may be a string from the environment, and converts it like this.
+      hookListen(handle, (backlog, byNode) => (listener.start(backlog | 0) ? 0 : byNode()));
     };
     Object.defineProperty(server, '_handle', { get: () => null, set, configurable: true });
     try {

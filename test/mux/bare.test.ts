@@ -1,6 +1,6 @@
 // A mux that accepts bare descriptors is still a net.Server in all that a program can see.
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import diagnostics from 'node:diagnostics_channel';
 import { once } from 'node:events';
 import http from 'node:http';
@@ -8,12 +8,13 @@ import net from 'node:net';
 import { promisify } from 'node:util';
 import { Worker } from 'node:worker_threads';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { descriptorBinding } from '../../lib/addon/descriptors.js';
 import { createMux } from '../../lib/index.js';
 import { openSockets } from '../internals/support/process.js';
 import { addonExpected } from '../support/addon.js';
 import { root, runProgram, runScript } from '../support/programs.js';
 import { listen, owned, readToEnd, turns, uniquePath, until, write } from '../support/sockets.js';
-import { ask, connect, get, hungUp, listenAlone, say, SSH } from './support/mux.js';
+import { ask, askAndEnd, connect, get, hungUp, listenAlone, say, SSH } from './support/mux.js';
 
 const isBare = addonExpected && process.platform === 'linux';
 const onlyBare = (context) => context.skip(!isBare, 'only the addon on Linux accepts bare descriptors');
@@ -71,6 +72,7 @@ describe('listen', () => {
   const forms = {
     'a port and host': () => [0, host],
     'an IPv6 host': () => [{ port: 0, host: '::1', ipv6Only: true, backlog: 7 }],
+    'a backlog that is a string': () => [{ port: 0, host, backlog: '7' }],
     'a host name': () => [0, 'localhost'],
     'a path': () => [uniquePath()],
     'a path that all may use': () => [{ path: uniquePath(), readableAll: true, writableAll: true }],
@@ -107,6 +109,22 @@ describe('listen', () => {
         net.connect(port, '${host}').pipe(process.stdout);
       });`;
     expect(await runScript(script)).toMatchObject({ code: 0, stdout: 'hi' });
+  });
+
+  test('gives every connection to a server that is told to listen on it', async () => {
+    const delays = (socket) => String(isBare && !descriptorBinding().hasNoDelay(socket._handle.fd));
+    const mux = await started(createMux({ routes: [{ to: await echoServer() }] }), 0, host);
+    const heir = net.createServer((socket) => say(`heir ${delays(socket)}`)(socket));
+    const address = (await started(heir, mux)).address();
+    const answers = await Promise.all(Array.from({ length: 10 }, () => askAndEnd({ host, port: address.port }, SSH)));
+    expect(answers).toEqual(Array(10).fill(`heir ${isBare}`));
+  });
+
+  test('can be tried again after it has failed', async () => {
+    const { port } = await listen(net.createServer());
+    const mux = servers.mux();
+    await once(mux.listen(port, host), 'error');
+    expect(await ask(await listenAlone(mux), SSH)).toBe('hi');
   });
 
   test('reports a port in use as Node does', async () => {
@@ -153,6 +171,40 @@ test("a 'connection' listener and Node's diagnostics channel are given each sock
   ports.push(await roundTrip());
   diagnostics.unsubscribe('net.server.socket', onSocket);
   expect(seen).toEqual(ports);
+});
+
+test("a program that wraps emit sees each 'connection', and can keep it from the routes", async () => {
+  const mux = servers.mux();
+  const { emit } = mux;
+  mux.emit = (event, ...args) => (event === 'connection' ? say('filtered')(...args) : emit.call(mux, event, ...args));
+  expect(await ask(await listenAlone(mux), SSH)).toBe('filtered');
+});
+
+test('a mux that is sent to a child goes on routing, and leaves the port to the child when it closes', async () => {
+  const mux = servers.mux();
+  const address = await listenAlone(mux);
+  const script = `process.once('message', (_, server) => {
+    server.on('connection', (socket) => socket.resume().end('child'));
+    process.send('listening');
+  });`;
+  const child = spawn(process.execPath, ['-e', script], { stdio: ['ignore', 'inherit', 'inherit', 'ipc'] });
+  onTestFinished(() => void child.kill());
+  child.send('server', mux);
+  await once(child, 'message');
+  // The kernel chooses which of them accepts.
+  while ((await askAndEnd(address, SSH)) !== 'hi');
+  await once(mux.close(), 'close');
+  expect(await askAndEnd(address, SSH)).toBe('child');
+});
+
+test.for([
+  ['that the primary deals connections to', 'rr', false],
+  ["that shares the primary's socket", 'none', false],
+  ['with a port of its own', 'rr', true],
+])('a mux serves in a cluster worker %s, which can then exit', async ([, policy, exclusive]) => {
+  const env = { ...process.env, NODE_CLUSTER_SCHED_POLICY: policy };
+  const result = await runProgram(process.execPath, ['test/mux/support/clustered.js', String(exclusive)], { env });
+  expect(result).toMatchObject({ code: 0, stdout: 'hi, exit 0\n', stderr: '' });
 });
 
 test.for([{}, { allowHalfOpen: true, noDelay: true, keepAlive: true, keepAliveInitialDelay: 5000 }])(
