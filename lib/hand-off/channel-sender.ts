@@ -18,7 +18,7 @@ let scratch: { writer: BatchWriter; list: Int32Array; wakeUps: Buffer } | undefi
 class Entry implements InFlight {
   readonly sender: ChannelSender;
   readonly slot: number;
-  readonly removeCopy: (() => void) | undefined;
+  readonly removeCopy: () => void;
   /** Nothing once it has been withdrawn or settled. */
   parcel: Parcel | undefined;
 
@@ -148,7 +148,7 @@ export class ChannelSender {
       if (state === Slot.taken) {
         entry.detach()?.succeed();
       } else {
-        entry.removeCopy?.();
+        entry.removeCopy();
         entry.detach()?.settle(refused(reasonFor(state)));
       }
     }
@@ -170,7 +170,7 @@ export class ChannelSender {
       const { parcel, removeCopy } = entry;
       const isOurs = entry.withdraw();
       if (parcel !== undefined) (isOurs ? withdrawn : taken).push(parcel);
-      if (isOurs && removeCopy !== undefined) onStaleCopy(removeCopy);
+      if (isOurs) onStaleCopy(removeCopy);
     }
     this.#unwritten = undefined;
     this.exchange(CLOSED_SLOT, 0, 1);

@@ -13,10 +13,12 @@ export type OnWritten = (error: Error | null) => void;
 export interface SenderLink {
   isOpen(): boolean;
   /**
-   * Throws if the message cannot be serialized. `handle` must stay open until `onWritten`, the answer or the target's end,
-   * whichever comes first.
+   * Throws if the message cannot be serialized. `handle` must stay open until `onWritten` or the answer, or, once the
+   * target has gone, until `afterWrites` calls back.
    */
   post(message: ToReceiver, handle?: NodeHandle, onWritten?: OnWritten): void;
+  /** For a target that has gone. Calls back, perhaps at once, when no queued write refers to a handle. */
+  afterWrites(callback: () => void): void;
   /** Whether a message would wait on this side until the target has dealt with earlier ones. */
   isBackedUp(): boolean;
   /** Whether the application may have sent the target a message since this link last posted a mark. */

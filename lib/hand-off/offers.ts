@@ -50,8 +50,11 @@ export class Offers {
 
   /** The target has gone, and will not answer. */
   abandon(): void {
-    if (this.#offer?.removeCopy !== undefined) this.#onStaleCopy(this.#offer.removeCopy);
-    this.#endOffer();
+    const offer = this.#offer;
+    if (offer === undefined) return;
+    this.#offer = undefined;
+    if (offer.removeCopy !== undefined) this.#onStaleCopy(offer.removeCopy);
+    this.#link.afterWrites(() => endLoan(offer));
   }
 
   get #isBusy(): boolean {

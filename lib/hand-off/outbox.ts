@@ -133,7 +133,7 @@ export class Outbox implements LinkListener {
   onGone(hasExited: boolean): void {
     this.#offers.abandon();
     this.#leaveChannel({ name: 'gone' });
-    if (hasExited) this.#removeStaleCopies();
+    if (hasExited) this.#link.afterWrites(() => this.#removeStaleCopies());
     for (const parcel of this.#unsettled) parcel.settle(targetGone());
   }
 
@@ -189,7 +189,8 @@ export class Outbox implements LinkListener {
   #leaveChannel(next: State): void {
     const state = this.#state;
     this.#state = next;
-    if (state.name === 'joining') state.farEnd.close();
+    if (state.name === 'joining' && next.name === 'gone') this.#link.afterWrites(() => state.farEnd.close());
+    else if (state.name === 'joining') state.farEnd.close();
     if (!('channel' in state)) return;
     const { taken, withdrawn } = state.channel.close(this.#onStaleCopy);
     this.#queue = new Set([...withdrawn, ...this.#queue]);

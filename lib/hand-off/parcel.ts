@@ -45,7 +45,7 @@ export abstract class Parcel implements SocketUser {
   /** A handle for an offer. It throws if there is no descriptor to spare. */
   abstract lend(): Loan;
   /** Says that the receiver has a copy of the descriptor, until the result is called. */
-  abstract addCopy(): (() => void) | undefined;
+  abstract addCopy(): () => void;
   /** Closes this side's copy, and leaves the connection as it is. */
   protected abstract closeHere(): void;
   /** The same, but gives a handle that is still open. If it throws, nothing has changed. */

@@ -19,7 +19,7 @@ export interface BareSend {
  * duplicate. It never throws, and calls back exactly once, after it has returned.
  *
  * On success `socket` is closed. On failure it is idle and has every byte, unless its state is 'closed'. To give up on
- * it then, call `disconnect()`, since a stuck target may have a copy.
+ * it then, destroy its `toSocket()`, since a stuck target may have a copy.
  */
 export function sendBare(
   target: HandOffTarget,
@@ -85,7 +85,9 @@ class BareParcel extends Parcel {
     return { handle, giveBack: () => void handle.close() };
   }
 
-  addCopy(): undefined {}
+  addCopy(): () => void {
+    return this.#socket.addCopy();
+  }
 
   protected closeHere(): void {
     this.#socket.close();

@@ -78,6 +78,7 @@ export function linkToThread(worker: Worker, listener: LinkListener): SenderLink
       }
       if (onWritten !== undefined) nextTick(onWritten, null);
     },
+    afterWrites: (callback) => callback(),
     isBackedUp: () => false,
     needsMark: () => false,
     crossing({ cannotCopy }, isTcp) {

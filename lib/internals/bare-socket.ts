@@ -1,6 +1,7 @@
 import type { AddressInfo, Socket } from 'node:net';
 import { descriptorBinding, type DescriptorBinding } from '../addon/descriptors.js';
 import { replaceAddresses, type Addresses } from './addresses.js';
+import { SocketHandle } from './handle.js';
 import { handleOnOwned, socketFrom } from './raw-handle.js';
 import { SocketOwner } from './socket-state.js';
 import type { NodeHandle } from './socket.js';
@@ -15,6 +16,8 @@ export class BareSocket extends SocketOwner {
   readonly isTcp: boolean;
   /** What the socket reports in place of its real addresses. They go with it to a `net.Socket` or a child. */
   addresses: Addresses | undefined = undefined;
+  #copies = 0;
+  #removeSocketsCopy: (() => void) | undefined;
 
   /** The addon must have `descriptor` among those that it owns. */
   constructor(descriptor: number, isTcp: boolean) {
@@ -39,10 +42,13 @@ export class BareSocket extends SocketOwner {
     if (descriptor >= 0) native().closeDescriptor(descriptor, isReset);
   }
 
-  /** Ends the connection even though a stuck child has a copy of the descriptor, and closes. */
-  disconnect(isReset = false): void {
-    if (this.descriptor >= 0) native().disconnect(this.descriptor, isReset);
-    this.close(isReset);
+  /**
+   * Says that another process has a copy of the descriptor, until the result is called. The owner of a socket from
+   * `toSocket` takes that over, and knows how to close in spite of it.
+   */
+  addCopy(): () => void {
+    this.#copies++;
+    return () => void (--this.#copies === 0 && this.#removeSocketsCopy?.());
   }
 
   /** Moves to closed, and gives the open descriptor to the caller, who must close it. Gives -1 if it was closed. */
@@ -57,6 +63,7 @@ export class BareSocket extends SocketOwner {
   toSocket(allowHalfOpen: boolean): Socket {
     const socket = socketFrom(this.toHandle(), allowHalfOpen);
     if (this.addresses !== undefined) replaceAddresses(socket, this.addresses);
+    if (this.#copies > 0) this.#removeSocketsCopy = SocketHandle.of(socket)!.addCopy();
     return socket;
   }
 

@@ -197,10 +197,15 @@ export class SocketHandle extends SocketOwner implements HookListener {
     const handle = this.#handle;
     if (socket !== undefined && !socket.destroyed && nodeHandleOf(socket) !== handle) {
       this.#onSentAway?.forEach((listener) => listener());
-    } else if (this.#copies > 0) {
-      disconnectCopies(handle, this.locate() ? this.descriptor : -1, isReset, () => this.lend().giveBack);
-    } else if (this.wasPeeked && !isReset && socket !== undefined && this.state !== 'relaying' && this.locate()) {
-      readOffPeekedBytes(socket, handle, this);
+    } else {
+      // A relay or a receiver may be reading the bytes.
+      const hasOtherReader = this.state === 'relaying' || (this.state === 'being sent' && this.#copies > 0);
+      if (this.wasPeeked && !isReset && socket !== undefined && !hasOtherReader && this.locate()) {
+        readOffPeekedBytes(socket, handle, this);
+      }
+      if (this.#copies > 0) {
+        disconnectCopies(handle, this.locate() ? this.descriptor : -1, isReset, () => this.lend().giveBack);
+      }
     }
     if (this.descriptor >= 0) this.locate();
     this.enterClosed();

@@ -64,7 +64,12 @@ export function sentSoFar(child: IpcEnd): number {
   return awaitsAcknowledgement(child) ? NaN : (pipeOf(child)?.bytesWritten ?? NaN);
 }
 
+/** Whether libuv has writes that the kernel has yet to take. It keeps a bare pointer to a handle that goes with one. */
+export function hasQueuedWrites(child: IpcEnd): boolean {
+  return (pipeOf(child)?.writeQueueSize ?? 0) > 0;
+}
+
 /** Whether a message that was sent now would wait in this process until the child has run. */
 export function isBackedUp(child: IpcEnd): boolean {
-  return awaitsAcknowledgement(child) || (pipeOf(child)?.writeQueueSize ?? 0) > 0;
+  return awaitsAcknowledgement(child) || hasQueuedWrites(child);
 }

@@ -2,15 +2,16 @@
 import { spawn } from 'node:child_process';
 import { createSecretKey } from 'node:crypto';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { channelBinding } from '../../lib/addon/channel.js';
 import { peek } from '../../lib/index.js';
 import { program } from '../support/programs.js';
-import { readToEnd, socketPair, turns, until } from '../support/sockets.js';
+import { readToEnd, socketPair, turns, until, write } from '../support/sockets.js';
 import { reportTo } from './support/children.js';
 import { CLOSED, hasChannel, kinds, manyPairs, needsChannel, openSockets, outcomes } from './support/targets.js';
-import { seesClose, startChild, startChildWithFewDescriptors, TIMEOUT } from './support/targets.js';
+import { seesClose, startChild, startChildInShell, startChildWithFewDescriptors, TIMEOUT } from './support/targets.js';
 
 async function expectWhole({ id, socket, peer }) {
   peer.end();
@@ -77,6 +78,23 @@ describe.for(kinds)('to %s', ([, start]) => {
     socket.destroy();
     await seesClose(peer);
     expect(peer.bytesRead).toBe(0);
+  });
+
+  test('a reply to a peeked socket that timed out on a stuck target is not cut off', async (context) => {
+    needsChannel(context);
+    const { send, stick, kill } = await start(context).warmUp();
+    await stick();
+    const { socket, peer } = await socketPair();
+    await write(peer, 'request');
+    await peek(socket, 3);
+    await expect(send(socket, 0, { timeout: 20 })).rejects.toMatchObject(TIMEOUT);
+    socket.read(0);
+    socket.write(Buffer.alloc(500_000));
+    const taken = 500_000 - socket._handle.writeQueueSize;
+    socket.destroy();
+    // The kernel looks for unread bytes when the last copy closes.
+    await kill();
+    expect((await readToEnd(peer)).length).toBe(taken);
   });
 
   test('a stuck target keeps no client connected that another has closed, and serves the rest later', async (context) => {
@@ -195,6 +213,34 @@ test('after a timeout behind a full IPC channel, a peek and a close, the child i
   await Promise.all(others.map(expectWhole));
 });
 
+test('a descriptor that is queued for a child stays open when the shell that started the child is killed', async (context) => {
+  needsChannel(context);
+  const { target, send, tell, stick, wake, order, kill } = startChildInShell(context);
+  const [first, second] = await manyPairs(2);
+  // The child says that it is ready, with nothing left to send, so the channel is opened by the next send.
+  const controller = new AbortController();
+  const aborted = outcomes([send(first.socket, 0, { signal: controller.signal })]);
+  controller.abort();
+  await Promise.all([aborted, order('served')]);
+  await stick();
+  tell({ note: 'x'.repeat(4 << 20) });
+  const sent = outcomes([send(second.socket)]);
+  await turns();
+  await kill();
+  expect(await sent).toEqual([false]);
+  // These would take the memory of a handle that was closed, and so its place in the queued write.
+  const others = await Promise.all(Array.from({ length: 10 }, () => socketPair({ kind: 'unix' })));
+  await Promise.all(others.flatMap(({ socket, peer }) => [write(socket, 'ab'), write(peer, 'ab')]));
+  const answered = once(target, 'internalMessage');
+  wake();
+  expect((await answered)[0].cmd).toBe('NODE_HANDLE_ACK');
+  await order('served');
+  for (const { socket, peer } of others) {
+    expect((await Promise.all([readToEnd(socket.end()), readToEnd(peer.end())])).map(String)).toEqual(['ab', 'ab']);
+  }
+  await expectWhole(second);
+});
+
 test('a batch goes without waiting for an answer, up to a limit', async (context) => {
   needsChannel(context);
   const { send, stick, wake } = await startChild().warmUp();
@@ -222,6 +268,21 @@ test('no spawned child inherits a channel, and nothing is left open when its chi
   await child.kill();
   // The listener that `warmUp` made stays until the test ends.
   await until(() => openSockets().filter((name) => !before.includes(name)).length === 1);
+});
+
+test("a channel has no name to connect to, and a receiver's own children inherit no descriptor", async (context) => {
+  needsChannel(context);
+  const { target, send, order } = startChild();
+  const inherited = await order('inherited');
+  const before = openSockets(target.pid);
+  await send((await socketPair()).socket);
+  expect(await order('inherited')).toBe(inherited);
+  // The columns end with the inode, and then the name if there is one.
+  const rows = readFileSync('/proc/net/unix', 'latin1')
+    .split('\n')
+    .map((row) => row.trim().split(/ +/));
+  const opened = openSockets(target.pid).filter((name) => !before.includes(name));
+  expect(rows.filter((row) => opened.includes(`socket:[${row[6]}]`)).map((row) => row[7])).toEqual([undefined]);
 });
 
 test('the addon refuses a closed channel, and ranges, lists and slots that are out of bounds', (context) => {

@@ -1,11 +1,12 @@
 // The hand-off that the mux uses for a connection that has no net.Socket.
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import net from 'node:net';
 import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { spliceBinding } from '../../lib/addon/splice.js';
 import { sendBare } from '../../lib/hand-off/send-bare.js';
 import { BareSocket } from '../../lib/internals/bare-socket.js';
-import { listen, turns } from '../support/sockets.js';
+import { listen, readToEnd, turns } from '../support/sockets.js';
 import { reportTo } from './support/children.js';
 import { CLOSED, needsChannel, seesClose, startChild, startThread, TIMEOUT } from './support/targets.js';
 
@@ -64,12 +65,24 @@ describe.for([
     await target.stick();
     const sends = [start(target, closed.bare), start(target, orphan.bare)];
     await turns();
-    closed.bare.disconnect();
+    sends[0].cancel(CLOSED);
+    closed.bare.toSocket(false).destroy();
     await seesClose(closed.peer);
     await target.kill();
     expect(await Promise.all(sends.map(({ done }) => done))).toMatchObject([CLOSED, CLOSED]);
     expect(await start(target, orphan.bare).done).toMatchObject(CLOSED);
     expect(orphan.bare.state).toBe('idle');
+  });
+
+  test('a socket that was refused can be left to a spawned program', async () => {
+    const target = await startTarget().warmUp();
+    await target.order('close');
+    const { bare, peer } = await barePair();
+    expect(await start(target, bare).done).toMatchObject(CLOSED);
+    const socket = bare.toSocket(false);
+    spawn(process.execPath, ['-e', 'process.stdout.write("spawned")'], { stdio: ['ignore', socket, 'inherit'] });
+    socket.destroy();
+    expect(String(await readToEnd(peer))).toBe('spawned');
   });
 });
 

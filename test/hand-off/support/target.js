@@ -1,4 +1,5 @@
 // A process or thread that receives sockets. Each socket's detail can say what to do with it, and the parent can give orders.
+import { execFileSync } from 'node:child_process';
 import { closeSync, openSync, readSync, writeSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { isMainThread, parentPort, workerData } from 'node:worker_threads';
@@ -38,6 +39,8 @@ function serve(socket, detail) {
 const orders = {
   served: () => served,
   offered: () => offered,
+  /** The descriptors that a program has when this one spawns it. */
+  inherited: () => String(execFileSync('ls', ['/proc/self/fd'], { env: { PATH: process.env.PATH } })),
   close: () => receiver.close(),
   receive: () => void (receiver = receiveSockets(serve)),
   async receiveWithOtherCopy() {

@@ -70,6 +70,14 @@ export function startChildWithFewDescriptors(context) {
   return controlChild(child);
 }
 
+/** `kill` ends only the shell. Node then closes a child's standard input, so this one reads another descriptor. */
+export function startChildInShell(context) {
+  const args = ['-c', '"$0" "$1" <&4; exit', process.execPath, fileURLToPath(targetUrl)];
+  const child = spawn(program(context, 'sh'), args, { stdio: [...stdio, 'pipe'], detached: true });
+  onTestFinished(() => void process.kill(-child.pid, 'SIGKILL'));
+  return { ...controlChild(child), wake: () => child.stdio[4].write('x') };
+}
+
 export function startThread(env = {}) {
   const workerData = new Int32Array(new SharedArrayBuffer(4));
   const worker = new Worker(targetUrl, { workerData, env: { ...process.env, ...env }, execArgv: [] });
