@@ -62,7 +62,8 @@ const fetching = (prelude) => `${prelude} ${server('http')}
   closeAll();
   console.log(await post(), ends.length);
   console.log(String(await Promise.all([post('/last'), post('/last'), post()])));
-  process.exit();`;
+  // On Windows, Node 24 can abort in a process.exit() that follows a fetch.
+  server.close().closeAllConnections();`;
 
 test('the fetch recipe keeps a healthy connection and leaves a closed one', async (context) => {
   context.skip(process.env.SOCKPEEK_WINE === '8', 'fetch cannot connect under Wine 8');
