@@ -214,7 +214,9 @@ test.for([{}, { allowHalfOpen: true, noDelay: true, keepAlive: true, keepAliveIn
     const describe = (socket) => {
       const { remoteAddress, remoteFamily, localAddress, allowHalfOpen, readableFlowing, readyState } = socket;
       const flags = Object.getOwnPropertySymbols(socket).filter(({ description }) => /^kSet/.test(description));
-      const marks = [socket.readableHighWaterMark, socket.writableHighWaterMark, socket.bytesRead, socket.pending];
+      // With no addon, the sniff has read the opening.
+      const bytesRead = addonExpected ? socket.bytesRead : 0;
+      const marks = [socket.readableHighWaterMark, socket.writableHighWaterMark, bytesRead, socket.pending];
       const options = flags.slice(0, 2).map((flag) => socket[flag]);
       const isCounted = socket.server.address().port === socket.localPort && socket._server === socket.server;
       described.push({
