@@ -1,7 +1,7 @@
 import type { Server, Socket } from 'node:net';
 import { socketBeneath } from '../internals/http-server.js';
 import { onceGone, startReading } from '../internals/servers.js';
-import { closeIdle, Drain, type HttpTarget, type Scope } from './drain.js';
+import { closeIdle, Drain, type HttpTarget, noteStart, type Scope } from './drain.js';
 import type { Failures } from './failures.js';
 import { admits, adoptServer, busyHttpServers, type TargetServer } from './servers.js';
 
@@ -36,6 +36,7 @@ export class Deliveries implements Scope {
   toAdmittingServer(socket: Socket, server: Server): void {
     try {
       const target = adoptServer(server);
+      if (target.speaksHttp) noteStart(socket);
       this.#add(socket, target);
       target.serve(socket);
     } catch (error) {

@@ -2,9 +2,15 @@ import type { ServerResponse } from 'node:http';
 import type { Http2Session } from 'node:http2';
 import type { Socket } from 'node:net';
 import { builtin } from '../core/builtin.js';
-import { setInterval, type Timer } from '../core/timers.js';
+import { setImmediate, setInterval, type Timer } from '../core/timers.js';
 import { lowestKernelHandleOf } from '../internals/handle.js';
-import { type HttpConnections, lastResponseOf, responseOf, socketOfSession } from '../internals/http-server.js';
+import {
+  type HttpConnections,
+  lastResponseOf,
+  overruleKeepAlive,
+  responseOf,
+  socketOfSession,
+} from '../internals/http-server.js';
 
 /** Milliseconds that a client which connected just before a `close()` has to send its first bytes. */
 export const FIRST_BYTES_GRACE = 250;
@@ -24,6 +30,23 @@ export interface Scope {
   givenSockets?(): Socket[];
 }
 
+/**
+ * Where in a socket's `bytesRead` its server's bytes begin, if not at 0. That is later if a PROXY header was read, and
+ * earlier if another process read the opening and sent it along.
+ */
+const starts = new WeakMap<Socket, number>();
+
+/** Call this as a socket is given to an HTTP server. */
+export function noteStart(socket: Socket): void {
+  const start = socket.bytesRead - socket.readableLength;
+  if (start !== 0) starts.set(socket, start);
+}
+
+/** A stream that is no socket counts no bytes, and must not be cut off for that. */
+function hasSpoken(socket: Socket): boolean {
+  return socket.bytesRead === undefined || socket.bytesRead > (starts.get(socket) ?? 0);
+}
+
 /** A request that is still in the kernel has begun, though the server does not know of it yet. */
 function hasUnreadBytes(socket: Socket): boolean {
   const handle = lowestKernelHandleOf(socket);
@@ -35,7 +58,7 @@ export function closeIdle(scope: Scope): void {
   for (const { http1 } of scope.servers()) {
     for (const socket of http1?.idle() ?? []) {
       // Node would also close one whose response has ended but is still being written.
-      const isIdle = socket.bytesRead > 0 && responseOf(socket) === undefined;
+      const isIdle = hasSpoken(socket) && responseOf(socket) === undefined;
       if (isIdle && scope.owns(socket) && !hasUnreadBytes(socket)) socket.destroy();
     }
   }
@@ -52,8 +75,9 @@ export class Drain {
   readonly #timer: Timer;
   /** The responses that were told to close their connection. */
   readonly #closing = new WeakMap<Socket, ServerResponse>();
-  /** The sockets on which an earlier sweep found that the client had said nothing. */
-  readonly #unused = new WeakSet<Socket>();
+  /** The connections on which an earlier sweep found that the client had asked nothing. */
+  readonly #unused = new WeakSet<Socket | Http2Session>();
+  #isStopped = false;
   readonly #onRequest = (message: unknown): void => {
     const { socket, response } = message as { socket: Socket; response: ServerResponse };
     if (this.#scope.owns(socket)) this.#closeAfter(socket, response);
@@ -63,12 +87,15 @@ export class Drain {
     this.#scope = scope;
     builtin('node:diagnostics_channel').subscribe(REQUESTS, this.#onRequest);
     // For a response whose head had gone out, a session that was still in its handshake, and a client that never speaks.
-    this.#timer = setInterval(() => this.#sweep(), FIRST_BYTES_GRACE).unref();
+    // It lets I/O be polled first: without the addon, nothing else shows a request that is in the kernel.
+    const sweep = (): unknown => this.#isStopped || this.#sweep();
+    this.#timer = setInterval(() => setImmediate(sweep), FIRST_BYTES_GRACE).unref();
     for (const socket of this.#http1Sockets()) this.#closeAfter(socket, lastResponseOf(socket));
     this.#sweep();
   }
 
   stop(): void {
+    this.#isStopped = true;
     this.#timer.close();
     builtin('node:diagnostics_channel').unsubscribe(REQUESTS, this.#onRequest);
   }
@@ -81,17 +108,23 @@ export class Drain {
   #sweep(): void {
     closeIdle(this.#scope);
     for (const socket of new Set([...this.#http1Sockets(), ...(this.#scope.givenSockets?.() ?? [])])) {
-      if (socket.bytesRead > 0 || hasUnreadBytes(socket)) continue;
-      if (this.#unused.has(socket)) socket.destroy();
-      else this.#unused.add(socket);
+      if (!hasSpoken(socket) && !hasUnreadBytes(socket) && this.#hasHadGrace(socket)) socket.destroy();
     }
     for (const { sessions } of this.#scope.servers()) {
       for (const session of sessions) {
         const socket = socketOfSession(session);
-        // This sends GOAWAY, and lets the open streams finish.
-        if (socket !== undefined && this.#scope.owns(socket)) session.close();
+        if (socket === undefined || !this.#scope.owns(socket)) continue;
+        // This sends GOAWAY, which lets the open streams finish but refuses a first one that is on its way.
+        if (session.state.lastProcStreamID !== 0 || this.#hasHadGrace(session)) session.close();
       }
     }
+  }
+
+  /** For a connection that has no request yet. */
+  #hasHadGrace(connection: Socket | Http2Session): boolean {
+    const wasUnused = this.#unused.has(connection);
+    this.#unused.add(connection);
+    return wasUnused;
   }
 
   /** With "Connection: close" the client knows not to send another request, which a bare close could cross. */
@@ -102,5 +135,6 @@ export class Drain {
     if (earlier?.headersSent === false) earlier.shouldKeepAlive = true;
     this.#closing.set(socket, response);
     response.shouldKeepAlive = false;
+    overruleKeepAlive(response, () => this.#closing.get(socket) === response);
   }
 }

@@ -7,7 +7,6 @@ import {
   assignServer,
   capOf,
   connectionCount,
-  countConnection,
   emitCloseIfDrained,
   hasEverListened,
   onCloseRequest,
@@ -66,12 +65,15 @@ export function isClosed(server: Server): boolean {
   return adoptServer(server).state !== 'open';
 }
 
-/** Applies the server's `blockList` and `maxConnections`. Throws what a `'drop'` listener throws. */
+/**
+ * Applies the server's `blockList` and `maxConnections`. The latter caps routed connections apart from the server's own,
+ * so that they cannot lock anyone out of its own port. Throws what a `'drop'` listener throws.
+ */
 export function admits(server: Server, peer: Peer): boolean {
   const { blockList } = server as Server & AcceptSettings;
   if (blockList && (hasLostAddress(peer) || isListed(blockList, peer))) return false;
   const max = capOf(server);
-  if (max === Infinity || adoptServer(server).connections < max) return true;
+  if (max === Infinity || adoptServer(server).routed < max) return true;
   const { localAddress, localPort, remoteAddress, remotePort } = peer;
   const [localFamily, remoteFamily] = [familyOf(localAddress), familyOf(remoteAddress)];
   server.emit('drop', { localAddress, localPort, localFamily, remoteAddress, remotePort, remoteFamily });
@@ -79,7 +81,7 @@ export function admits(server: Server, peer: Peer): boolean {
 }
 
 /**
- * A server that is given sockets which it did not accept. It counts them as its own, so `close()` waits for them. Those
+ * A server that is given sockets which it did not accept. `getConnections()` counts them, and `close()` waits. Those
  * that come long after that call are still served, but it does not wait for them, or under load it would never finish.
  *
  * Another installed copy of the package finds the same object, so its members are part of the agreement in core/shared.ts.
@@ -109,6 +111,7 @@ export class TargetServer implements HttpTarget {
     }
     prepareForChildren(server);
     closeWithoutListening(server);
+    countInConnections(server, () => this.routed);
     onCloseRequest(server, () => this.#mayFinishClosing());
   }
 
@@ -117,34 +120,26 @@ export class TargetServer implements HttpTarget {
     return this.#state;
   }
 
-  /** All that `maxConnections` applies to. */
-  get connections(): number {
-    return connectionCount(this.#server) + this.#latecomers;
+  /** The connections that it was given and still has. */
+  get routed(): number {
+    return this.#awaited + this.#latecomers;
   }
 
   /** Counts a new connection, and gives whether `close()` waits for it. `remove` needs that answer. */
   add(): boolean {
     const isAwaited = this.state !== 'closing' || now() - this.#closingSince < CLOSING_WINDOW;
-    if (this.speaksHttp && this.#routed === 0) registered().busy.add(this);
+    if (this.speaksHttp && this.routed === 0) registered().busy.add(this);
     this.#timeouts = this.http1?.startTimeouts() ?? this.#timeouts;
-    if (isAwaited) {
-      this.#awaited++;
-      countConnection(this.#server, 1);
-    } else {
-      this.#latecomers++;
-    }
+    if (isAwaited) this.#awaited++;
+    else this.#latecomers++;
     this.#updateDrain();
     return isAwaited;
   }
 
   remove(isAwaited: boolean): void {
-    if (isAwaited) {
-      this.#awaited--;
-      countConnection(this.#server, -1);
-    } else {
-      this.#latecomers--;
-    }
-    if (this.#routed === 0) {
+    if (isAwaited) this.#awaited--;
+    else this.#latecomers--;
+    if (this.routed === 0) {
       registered().busy.delete(this);
       // The timer refers to the server, and would keep it for ever.
       this.#timeouts?.close();
@@ -169,10 +164,6 @@ export class TargetServer implements HttpTarget {
     if (socket.destroyed) socket.pause();
   }
 
-  get #routed(): number {
-    return this.#awaited + this.#latecomers;
-  }
-
   #mayFinishClosing(): boolean {
     const isDrained = this.#awaited === 0 && connectionCount(this.#server) <= 0;
     this.#enter(isDrained ? 'closed' : 'closing');
@@ -189,7 +180,7 @@ export class TargetServer implements HttpTarget {
   #updateDrain(): void {
     const server = this.#server;
     const isStopping = this.#state === 'closing' || (this.#state === 'closed' && !hasEverListened(server));
-    if (isStopping && this.speaksHttp && this.#routed > 0) {
+    if (isStopping && this.speaksHttp && this.routed > 0) {
       this.#drain ??= new Drain({ owns: (socket) => serverOf(socket) === server, servers: () => [this] });
     } else {
       this.#drain?.stop();
@@ -198,16 +189,27 @@ export class TargetServer implements HttpTarget {
   }
 }
 
+function replace(server: Server, key: PropertyKey, value: unknown): void {
+  Reflect.defineProperty(server, key, { value, writable: true, configurable: true });
+}
+
+function countInConnections(server: Server, routed: () => number): void {
+  const getConnections = server.getConnections.bind(server);
+  replace(server, 'getConnections', (callback: (error: Error | null, count?: number) => void) =>
+    getConnections((error, own) => (error ? callback(error) : callback(null, own + routed()))),
+  );
+}
+
 /** Node's `close` fails on a server that does not listen, and its `asyncDispose` may not even wait. */
 function closeWithoutListening(server: Server): void {
   const close = server.close.bind(server);
-  const replace = (key: PropertyKey, value: unknown): boolean =>
-    Reflect.defineProperty(server, key, { value, writable: true, configurable: true });
-  replace('close', (callback?: (error?: Error) => void) => {
+  replace(server, 'close', (callback?: (error?: Error) => void) => {
     if (server.listening || typeof callback !== 'function') return close(callback);
     server.once('close', callback);
     return close();
   });
   const dispose = server[Symbol.asyncDispose].bind(server);
-  replace(Symbol.asyncDispose, () => (server.listening ? dispose() : new Promise((resolve) => server.close(resolve))));
+  replace(server, Symbol.asyncDispose, () =>
+    server.listening ? dispose() : new Promise((resolve) => server.close(resolve)),
+  );
 }

@@ -16,7 +16,14 @@ interface ParserList {
   idle(): Parser[];
 }
 
-type HttpSocket = Socket & { parser?: Parser | null; _httpMessage?: ServerResponse | null; _parent?: Socket | null };
+type HttpSocket = Socket & {
+  parser?: Parser | null;
+  _httpMessage?: ServerResponse | null;
+  _parent?: Socket | null;
+  _handle?: { _parentWrap?: { stream?: Socket } | null } | null;
+};
+
+const KEEP_ALIVE = /\r\nconnection: *keep-alive(?=\r\n)/i;
 
 let nodesListeners: unknown[] | undefined;
 
@@ -88,9 +95,29 @@ export function lastResponseOf(socket: Socket): ServerResponse | undefined {
   return response?.req === (socket as HttpSocket).parser?.incoming ? response : undefined;
 }
 
-/** The socket that a `TLSSocket` runs over. */
+/**
+ * An application that sets `Connection: keep-alive` itself, as one does that copies an upstream's headers, overrules
+ * `shouldKeepAlive`. This turns that header into `close` if `isLast` holds when the head is made.
+ */
+export function overruleKeepAlive(response: ServerResponse, isLast: () => boolean): void {
+  const writeHead = response.writeHead.bind(response) as (...args: unknown[]) => ServerResponse;
+  const fields = response as ServerResponse & { _header?: unknown; _headerSent?: boolean; _last: boolean };
+  response.writeHead = (...args: unknown[]) => {
+    const result = writeHead(...args);
+    const head = fields._header;
+    if (typeof head === 'string' && fields._headerSent === false && KEEP_ALIVE.test(head) && isLast()) {
+      fields._header = head.replace(KEEP_ALIVE, '\r\nConnection: close');
+      fields._last = true;
+      response.shouldKeepAlive = false;
+    }
+    return result;
+  };
+}
+
+/** What a `TLSSocket` runs over. Node puts a wrapper between it and a stream that is no socket. */
 export function socketBeneath(socket: Socket): Socket | undefined {
-  return (socket as HttpSocket)._parent ?? undefined;
+  const { _parent: parent, _handle: handle } = socket as HttpSocket;
+  return handle?._parentWrap?.stream ?? parent ?? undefined;
 }
 
 /** `session.socket` is a proxy, which binds each method to the real socket. */

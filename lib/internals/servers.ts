@@ -3,7 +3,7 @@ import type { Server, Socket } from 'node:net';
 import { isPlain, SocketHandle } from './handle.js';
 
 interface StreamStates {
-  _readableState: { highWaterMark: number };
+  _readableState: { highWaterMark: number; endEmitted: boolean };
   _writableState: { highWaterMark: number };
 }
 
@@ -24,13 +24,9 @@ export function hasEverListened(server: Server): boolean {
   return !(server as CountingServer)._connectionKey!.startsWith(OWN_KEY);
 }
 
-/** What `getConnections` and `maxConnections` count, and `close()` waits for. */
+/** The connections that the server accepted itself. */
 export function connectionCount(server: Server): number {
   return (server as CountingServer)._connections;
-}
-
-export function countConnection(server: Server, change: 1 | -1): void {
-  (server as CountingServer)._connections += change;
 }
 
 /** Emits `'close'` if the server does not listen and counts no connection, whether or not it was asked to close. */
@@ -99,6 +95,11 @@ export function capOf(server: Server): number {
 export function setHighWaterMark(socket: Socket, bytes: number): void {
   const states = socket as unknown as StreamStates;
   states._readableState.highWaterMark = states._writableState.highWaterMark = bytes;
+}
+
+/** Makes a socket that has emitted `'end'` do so again when it is next read, for an owner that has not heard it. */
+export function repeatEnd(socket: Socket): void {
+  if (!socket.destroyed) (socket as unknown as StreamStates)._readableState.endEmitted = false;
 }
 
 /** Takes a socket from how `pauseOnConnect` leaves it to how a plain accept does: reading, and waiting for a consumer. */

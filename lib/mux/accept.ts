@@ -9,19 +9,22 @@ import type { Connection } from './connection.js';
 import type { Settings } from './options.js';
 import { SocketConnection } from './socket-connection.js';
 
-/** `wasAnnounced` says that `'connection'` listeners have just been given the socket. */
-export type RouteConnection = (connection: Connection, wasAnnounced: boolean) => void;
+/** `isAnnounced` says that `'connection'` listeners are about to be given the socket, so its routing must wait. */
+export type RouteConnection = (connection: Connection, isAnnounced: boolean) => void;
 
-/** A server that gives each connection to `route`, after its own `'connection'` listeners have seen it. */
+/** A server that gives each connection to `route`, and then shows it to its own `'connection'` listeners. */
 export function createAcceptor({ sockets: settings, rules }: Settings, route: RouteConnection): Server {
   const { Server, createServer } = builtin('node:net');
   const server = createServer({ ...settings, pauseOnConnect: true });
-  // Not a listener, since a later listener could then no longer refuse a socket: it may be routed at once.
+  // Not a listener, which the program could remove, and which would keep the addon from accepting.
   server.emit = function (this: Server, event: string | symbol, ...args: unknown[]): boolean {
-    const hadListeners = (Server.prototype as EventEmitter).emit.call(this, event, ...args);
-    if (event !== 'connection') return hadListeners;
-    route(new SocketConnection(args[0] as Socket, settings), hadListeners);
-    return true;
+    // First, so that a listener which closes the mux finds this connection among the undecided.
+    if (event === 'connection') {
+      const isAnnounced = this.listenerCount(event) > 0;
+      route(new SocketConnection(args[0] as Socket, settings), isAnnounced);
+      if (!isAnnounced) return true;
+    }
+    return (Server.prototype as EventEmitter).emit.call(this, event, ...args);
   };
   acceptBare(server, {
     prefersNoDelay: settings.noDelay || rules.some(({ targets }) => targets.some(({ kind }) => kind === 'upstream')),

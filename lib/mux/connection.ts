@@ -25,6 +25,8 @@ export interface Inspector {
   inspect(bytes: Buffer, ended: boolean): number;
   /** Follows an `inspect` that gave 0, at once or later. The connection is free to be used again. */
   onInspected(): void;
+  /** The TLS handshake has finished, and `negotiated` is known. The watch goes on. */
+  onNegotiated(): void;
   /** The client failed, or someone else closed the connection. */
   onFailure(error: unknown): void;
 }

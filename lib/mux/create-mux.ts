@@ -45,13 +45,19 @@ export function createMux<Own extends Matchers = Record<never, never>>(options: 
   const refusal = targets.some(({ to }) => isThread(to)) ? threadRefusal() : undefined;
   if (refusal !== undefined) throw refusal;
   for (const { kind, to } of targets) if (kind === 'server') adoptServer(to);
-  const mux = createAcceptor(settings, (connection, wasAnnounced) => router.route(connection, wasAnnounced)) as Mux;
+  const mux = createAcceptor(settings, (connection, isAnnounced) => router.route(connection, isAnnounced)) as Mux;
   const router: Router = new Router(mux, settings);
 
   const close = mux.close.bind(mux);
   mux.close = (callback) => {
     router.close();
     return close(callback);
+  };
+  const dispose = mux[Symbol.asyncDispose].bind(mux);
+  mux[Symbol.asyncDispose] = () => {
+    // Node's does nothing on a server that does not listen, such as a mux behind a TLS server.
+    if (!mux.listening) router.close();
+    return dispose();
   };
   mux.closeIdleConnections = () => router.deliveries.closeIdle();
   mux.closeAllConnections = () => router.closeAll();

@@ -93,7 +93,7 @@ export class Decision implements Inspector, Evidence {
     this.#beginStage();
   }
 
-  /** Lets code that awaits the mux's `'connection'` event see the socket before a target does. */
+  /** Lets code that listens for or awaits the mux's `'connection'` event see the socket before a target does. */
   startSoon(): void {
     this.#wait();
     queueMicrotask(() => nextTick(() => this.#stage !== 'nothing' && this.start()));
@@ -116,6 +116,14 @@ export class Decision implements Inspector, Evidence {
     if (this.#stage === 'opening') return this.#follow(this.#rule);
     if (this.#failure !== undefined) return this.onFailure(this.#failure.error);
     if (this.#takeHeader()) this.#beginStage();
+  }
+
+  onNegotiated(): void {
+    if (this.#stage !== 'opening' || this.#need === 0) return;
+    const early = select(this.#router.settings.rules, 0, this);
+    if (early === 'wait') return;
+    this.#connection.stop();
+    this.#follow(early);
   }
 
   onFailure(error: unknown): void {

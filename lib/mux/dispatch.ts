@@ -1,6 +1,6 @@
 import type { Server } from 'node:net';
 import { timedOut } from '../core/errors.js';
-import { setTimeLimit, type Timer } from '../core/timers.js';
+import { setImmediate, setTimeLimit, type Timer } from '../core/timers.js';
 import type { Deliveries } from '../deliver/deliveries.js';
 import type { ConnectionErrorReason } from '../deliver/failures.js';
 import { admits, isClosed } from '../deliver/servers.js';
@@ -140,10 +140,14 @@ export class Dispatch implements Outcome {
     this.#connection.relay(upstream, header, this);
     const { connectTimeout } = this.#router.settings;
     if (this.#state !== 'connecting' || this.#attempt !== attempt || connectTimeout === Infinity) return;
-    this.#connectTimer = setTimeLimit(() => {
-      this.#connection.stop();
-      this.onRefused(timedOut(connectTimeout));
-    }, connectTimeout);
+    // Timers run before I/O is polled, so this waits for an answer that a busy event loop has yet to deliver.
+    this.#connectTimer = setTimeLimit(() => setImmediate(() => this.#giveUp(attempt)), connectTimeout);
+  }
+
+  #giveUp(attempt: number): void {
+    if (this.#state !== 'connecting' || this.#attempt !== attempt) return;
+    this.#connection.stop();
+    this.onRefused(timedOut(this.#router.settings.connectTimeout));
   }
 
   #enter(state: State): void {

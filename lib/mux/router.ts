@@ -1,6 +1,6 @@
 import type { Server } from 'node:net';
 import { closed, SockpeekError } from '../core/errors.js';
-import { now, setTimeout, type Timer } from '../core/timers.js';
+import { now, setImmediate, setTimeout, type Timer } from '../core/timers.js';
 import { Deliveries } from '../deliver/deliveries.js';
 import { FIRST_BYTES_GRACE } from '../deliver/drain.js';
 import { type ConnectionErrorReason, Failures } from '../deliver/failures.js';
@@ -59,12 +59,12 @@ export class Router implements DecisionOwner, DispatchOwner {
     };
   }
 
-  /** Never throws. If the bytes that have arrived decide, a connection that no listener has seen is routed at once. */
-  route(connection: Connection, wasAnnounced: boolean): void {
+  /** Never throws. If the bytes that have arrived decide, a connection that no listener is to see is routed at once. */
+  route(connection: Connection, isAnnounced: boolean): void {
     this.#accepted++;
     if (this.#undecided.size >= this.settings.maxUndecided) this.#evictOldest();
     const decision = new Decision(this, connection);
-    if (wasAnnounced) decision.startSoon();
+    if (isAnnounced) decision.startSoon();
     else decision.start();
   }
 
@@ -72,12 +72,15 @@ export class Router implements DecisionOwner, DispatchOwner {
   close(): void {
     this.deliveries.drain();
     const time = now();
+    const old: Decision[] = [];
+    const recent: Decision[] = [];
     for (const decision of this.#undecided) {
-      if (decision.isChoosing || time - decision.waitingSince! >= FIRST_BYTES_GRACE) shutOut(decision);
+      if (decision.isChoosing) shutOut(decision);
+      else (time - decision.waitingSince! < FIRST_BYTES_GRACE ? recent : old).push(decision);
     }
-    if (this.#undecided.size === 0) return;
-    const spared = [...this.#undecided];
-    this.#graceTimer = setTimeout(() => spared.forEach(shutOut), FIRST_BYTES_GRACE);
+    if (old.length > 0) shutOutAfter(0, old);
+    if (recent.length === 0) return;
+    this.#graceTimer = shutOutAfter(FIRST_BYTES_GRACE, recent);
   }
 
   closeAll(): void {
@@ -131,6 +134,11 @@ export class Router implements DecisionOwner, DispatchOwner {
     const message = `More connections are undecided than the "maxUndecided" option of ${this.settings.maxUndecided}`;
     this.#undecided.values().next().value!.fail('evicted', new SockpeekError('ERR_SOCKPEEK_LIMIT', message));
   }
+}
+
+/** Timers run before I/O is polled, so this waits for the requests that a busy event loop has yet to deliver. */
+function shutOutAfter(delay: number, decisions: Decision[]): Timer {
+  return setTimeout(() => setImmediate(() => decisions.forEach(shutOut)), delay);
 }
 
 function shutOut(decision: Decision): void {

@@ -3,9 +3,11 @@ import type { TLSSocket } from 'node:tls';
 import { builtin } from '../core/builtin.js';
 import { ignore } from '../core/callbacks.js';
 import { closed } from '../core/errors.js';
+import { nextTick } from '../core/timers.js';
 import { type HandOffTarget, sendSocket } from '../hand-off/index.js';
 import { type Addresses, replaceAddresses } from '../internals/addresses.js';
 import { kernelHandleOf } from '../internals/handle.js';
+import { repeatEnd } from '../internals/servers.js';
 import { checkSource, failureOf } from '../internals/source.js';
 import { lookAhead } from '../peek/look-ahead.js';
 import { copyUnread, dropUnread } from '../peek/window.js';
@@ -83,7 +85,11 @@ export class SocketConnection implements Connection {
 
   watch(need: number, limit: number, inspector: Inspector): void {
     const controller = spareControllers.pop() ?? new AbortController();
-    this.#stop = () => controller.abort(ENOUGH);
+    const stop = (this.#stop = () => controller.abort(ENOUGH));
+    if (this.negotiated === 'in handshake') {
+      // A tick later, so that the program's own listeners can refuse the client first.
+      this.#socket.once('secure', () => nextTick(() => this.#stop === stop && inspector.onNegotiated()));
+    }
     const inspect = (bytes: Buffer, ended: boolean): object | number => {
       if (bytes.length >= need || ended) need = inspector.inspect(bytes, ended);
       return need || ENOUGH;
@@ -153,6 +159,8 @@ export class SocketConnection implements Connection {
   }
 
   toSocket(): Socket {
+    // A TLS socket reads by itself, so it can have ended while the mux waited for a `choose` or an upstream.
+    if (this.#socket.readableEnded) repeatEnd(this.#socket);
     return this.#socket.off('error', ignore);
   }
 

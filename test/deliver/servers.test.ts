@@ -1,7 +1,9 @@
 import { once } from 'node:events';
 import http from 'node:http';
 import http2 from 'node:http2';
+import https from 'node:https';
 import net from 'node:net';
+import tls from 'node:tls';
 import { promisify } from 'node:util';
 import express from 'express';
 import Fastify from 'fastify';
@@ -10,7 +12,9 @@ import Koa from 'koa';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createMux } from '../mux/support/create-mux.js';
 import { ask, bodyOf, connect, echoServer, get, hungUp, SSH, startMux } from '../mux/support/mux.js';
-import { listen, readToEnd, turns, until } from '../support/sockets.js';
+import { forkChild } from '../support/programs.js';
+import { listen, owned, readToEnd, turns, until } from '../support/sockets.js';
+import { credentials } from '../support/tls.js';
 
 const close = (server) => promisify(server.close).call(server);
 const dispose = (server) => server[Symbol.asyncDispose]();
@@ -54,6 +58,46 @@ describe.each([
     await stopping;
     expect(await countOf(to)).toBe(0);
   });
+
+  const overTls = (address) => owned(tls.connect({ ...address, ca: credentials.cert, servername: 'localhost' }));
+  const overHttp2 = (scheme, { port }) =>
+    owned(http2.connect(`${scheme}://127.0.0.1:${port}`, { rejectUnauthorized: false })).request();
+  const sendGet = (client) => (client.write(get()), client);
+
+  test.each([
+    ['a TLS server', () => tls.createServer(credentials), overTls],
+    ['an HTTPS server', () => https.createServer(credentials), (address) => sendGet(overTls(address))],
+    ['an HTTP/2 server', () => http2.createServer(), (address) => overHttp2('http', address)],
+    ['a secure HTTP/2 server', () => http2.createSecureServer(credentials), (address) => overHttp2('https', address)],
+  ])('waits for the answer of %s', async (kind, make, open) => {
+    const to = make();
+    const client = open((await startMux({ routes: [{ to }] })).address);
+    const reply = (await once(to, kind === 'a TLS server' ? 'secureConnection' : 'request')).at(-1);
+    const stopped = vi.fn();
+    const stopping = stop(to).then(stopped);
+    await turns();
+    expect(stopped).not.toHaveBeenCalled();
+    reply.end('late');
+    expect(String(await readToEnd(client))).toMatch(/late$/);
+    client.end();
+    await stopping;
+  });
+});
+
+test("a child's close() ends an idle connection and spares a slow request, whoever read their openings", async () => {
+  const child = forkChild(new URL('support/slow.js', import.meta.url));
+  const { address } = await startMux({ silentAfter: 100, routes: [{ to: child }] });
+  const [idle, slow, silent] = [
+    connect(address, 'GET / HTTP/1.1\r\nHost: a\r\n\r\n'),
+    connect(address, 'GET /wait HTTP/1.1\r\nHost: a\r\n\r\n'),
+    connect(address),
+  ];
+  await Promise.all([once(idle, 'data'), once(child, 'message')]);
+  child.send('close');
+  // The silent client is closed when the time for a first request has run out.
+  await Promise.all([hungUp(idle), hungUp(silent)]);
+  child.send('answer');
+  expect(bodyOf(await readToEnd(slow))).toBe('late');
 });
 
 test("a target emits no 'close' just because its last connection has ended", async () => {

@@ -9,7 +9,19 @@ import { forkReceiver } from '../hand-off/support/children.js';
 import { sha256 } from '../peek/support.js';
 import { listen, readToEnd, uniquePath } from '../support/sockets.js';
 import { createMux } from './support/create-mux.js';
-import { ask, connect, deadUpstream, echoServer, forkUpstream, hungUp, say, SSH, startMux } from './support/mux.js';
+import {
+  ask,
+  askAndEnd,
+  blockLoop,
+  connect,
+  deadUpstream,
+  echoServer,
+  forkUpstream,
+  hungUp,
+  say,
+  SSH,
+  startMux,
+} from './support/mux.js';
 
 test.each([
   ['an upstream', () => listen(echoServer())],
@@ -51,6 +63,12 @@ test('an upstream that never answers is given up after connectTimeout', async (c
   for (let i = 0; i < 2; i++) await once(connect(upstream), 'connect');
   const to = [upstream, (socket) => say(`half-open: ${socket.allowHalfOpen}`)(socket)];
   expect(await ask((await startMux({ connectTimeout: 30, routes: [{ to }] })).address, SSH)).toBe('half-open: false');
+});
+
+test('an upstream that answered in time is not given up because the event loop was busy', async () => {
+  const to = [await listen(echoServer()), say('standby')];
+  const choose = () => (setImmediate(blockLoop, 150), to);
+  expect(await askAndEnd((await startMux({ connectTimeout: 100, routes: [{ choose }] })).address, SSH)).toBe(SSH);
 });
 
 test('each upstream gets the header that it asks for', async () => {

@@ -6,6 +6,7 @@ import https from 'node:https';
 import net from 'node:net';
 import { Duplex, PassThrough } from 'node:stream';
 import tls from 'node:tls';
+import { promisify } from 'node:util';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { sha256 } from '../peek/support.js';
@@ -134,6 +135,17 @@ test("a server's maxConnections holds", async () => {
   first.resume().end();
   await once(socket, 'close');
   expect(String(await readToEnd(connect(address).end(SSH)))).toBe(SSH);
+});
+
+test("a server's maxConnections caps routed connections apart from its own", async () => {
+  const to = Object.assign(echoServer(), { maxConnections: 2 });
+  const addresses = [await listen(to), (await startMux({ routes: [{ to }] })).address];
+  for (const address of [...addresses, ...addresses]) {
+    const client = connect(address, SSH);
+    await Promise.race([once(client, 'data'), hungUp(client)]);
+    expect(client.bytesRead).toBe(SSH.length);
+  }
+  expect(await promisify(to.getConnections).call(to)).toBe(4);
 });
 
 test('a maxConnections of 0 means what it does to a server that listens', async () => {

@@ -2,12 +2,13 @@ import { once } from 'node:events';
 import http from 'node:http';
 import http2 from 'node:http2';
 import https from 'node:https';
+import { Duplex, PassThrough } from 'node:stream';
 import tls from 'node:tls';
 import { describe, expect, test } from 'vitest';
 import { listen, owned, readToEnd, turns, until } from '../support/sockets.js';
 import { credentials } from '../support/tls.js';
 import { createMux } from './support/create-mux.js';
-import { ask, bodyOf, connect, echoServer, get, hungUp, SSH, startMux } from './support/mux.js';
+import { ask, blockLoop, bodyOf, connect, echoServer, get, hungUp, SSH, startMux } from './support/mux.js';
 
 const request = (path = '/') => `GET ${path} HTTP/1.1\r\nHost: a\r\n\r\n`;
 const close = (server) => new Promise((resolve) => server.close(resolve));
@@ -120,6 +121,61 @@ describe('close()', () => {
     expect(String(await readToEnd(client))).toMatch(/Connection: close\r\n.*done$/s);
   });
 
+  test.each(['before', 'after'])('serves one whose request came while the event loop was busy %s it', async (when) => {
+    const { mux, open } = await start();
+    const client = open();
+    await Promise.all([once(client, 'connect'), until(() => mux.stats.undecided === 1)]);
+    await new Promise(setImmediate);
+    client.write(request());
+    if (when === 'before') blockLoop(300);
+    mux.close();
+    if (when === 'after') blockLoop(300);
+    expect(String(await readToEnd(client))).toMatch(/done$/);
+  });
+
+  test("does not wait for the silent client whose 'connection' listener calls it", async () => {
+    const { mux, open } = await start();
+    const closed = once(mux, 'close');
+    mux.once('connection', () => mux.close());
+    await Promise.all([closed, hungUp(open())]);
+  });
+
+  test('does not wait for a client that sent a PROXY header and nothing more', async () => {
+    const routes = [{ to: http.createServer({ headersTimeout: 0, requestTimeout: 0 }, answer) }];
+    const { mux, address } = await startMux({ trustedProxies: ['127.0.0.1'], routes });
+    const client = connect(address, 'PROXY UNKNOWN\r\n');
+    await until(() => mux.stats.active === 1);
+    await Promise.all([close(mux), hungUp(client)]);
+  });
+
+  test('does not cut off a slow request on a stream that is no socket', async () => {
+    const { mux, server } = await start();
+    const [inward, outward] = [new PassThrough(), new PassThrough()];
+    mux.emit('connection', Duplex.from({ readable: inward, writable: outward }));
+    inward.write(request('/wait'));
+    const [, res] = await once(server, 'request');
+    // This client is closed when the time for a first request has run out.
+    const silent = connect((await startMux({ routes: [{ to: server }] })).address);
+    await once(server, 'connection');
+    mux.close();
+    server.close();
+    await hungUp(silent);
+    res.end('late');
+    expect(String(await readToEnd(outward))).toMatch(/late$/);
+  });
+
+  test.each([
+    ['setHeader', (res) => res.setHeader('Connection', 'keep-alive')],
+    ['writeHead', (res) => res.writeHead(200, { connection: 'Keep-Alive', 'content-length': 4 })],
+  ])('overrules a keep-alive that the application gives to %s', async (_, keepAlive) => {
+    const { mux, server, open } = await start();
+    const { client, res } = await busyClient(open, server);
+    mux.close();
+    keepAlive(res).end('late');
+    const response = String(await readToEnd(client));
+    expect([response.match(/^connection:.*/gim), bodyOf(response)]).toEqual([['Connection: close'], 'late']);
+  });
+
   test.each([http, https])('does not wait for a client that was routed at once and never speaks', async (module) => {
     const { mux, address } = await startMux({ routes: [{ to: module.createServer(options, answer) }] });
     const client = connect(address);
@@ -138,6 +194,16 @@ describe('close()', () => {
     res.end('late');
     expect(String(await readToEnd(stream))).toBe('late');
     await closed;
+  });
+
+  test('serves the first stream of an HTTP/2 session that had just begun, and ends a session that has none', async () => {
+    const server = http2.createServer(answer);
+    const { mux, address } = await startMux({ routes: [{ to: server }] });
+    const [prompt, unused] = [0, 1].map(() => owned(http2.connect(`http://127.0.0.1:${address.port}`)));
+    await Promise.all([prompt, unused].map((session) => once(session, 'remoteSettings')));
+    const ended = Promise.all([close(mux), once(unused, 'goaway')]);
+    expect(String(await readToEnd(prompt.request()))).toBe('done');
+    await ended;
   });
 
   test('is forgotten when the mux listens again', async () => {
@@ -168,6 +234,16 @@ test('close() waits for relays and handlers, and closeAllConnections() ends them
   await Promise.all([closed, close(upstream), ...clients.map(hungUp)]);
   await turns();
   expect([mux.stats.active, failures]).toEqual([0, []]);
+});
+
+test('closeIdleConnections() reaches HTTPS over a stream that is no socket', async () => {
+  const mux = createMux({ routes: [{ to: https.createServer(options, answer) }] });
+  const [inward, outward] = [new PassThrough(), new PassThrough()];
+  const stream = Duplex.from({ readable: inward, writable: outward });
+  mux.emit('connection', stream);
+  const socket = Duplex.from({ readable: outward, writable: inward }).on('error', () => {});
+  await idleClient(() => secure({ socket, servername: 'localhost' }));
+  await until(() => (mux.closeIdleConnections(), stream.destroyed));
 });
 
 test('closeAllConnections() ends undecided clients, and the mux goes on', async () => {

@@ -1,8 +1,10 @@
+import { constants } from 'node:crypto';
 import { once } from 'node:events';
+import http from 'node:http';
 import net from 'node:net';
 import tls from 'node:tls';
 import { expect, test } from 'vitest';
-import { listen, owned, readToEnd } from '../support/sockets.js';
+import { listen, owned, readToEnd, until } from '../support/sockets.js';
 import { credentials } from '../support/tls.js';
 import { createMux } from './support/create-mux.js';
 import { clientHello, get, hungUp, say, SSH } from './support/mux.js';
@@ -42,13 +44,45 @@ test.each(Object.keys(fronts))('behind %s, servername and alpn match what was ne
   expect(await ask({ ALPNProtocols: ['http/1.1', 'ssh'] }, get())).toBe('decrypted');
 });
 
-test('an upstream that speaks first is reached with no byte from the client', async () => {
+test.each(Object.keys(fronts))('behind %s, an upstream that speaks first needs no byte', async (front) => {
   const routes = [
     { servername: 'mail.test', to: await listen(net.createServer(say('220 ready'))) },
     { to: net.createServer(say('rest')) },
   ];
-  const { ask } = await behindTls(routes);
+  const { ask } = await behindTls(routes, fronts[front]);
   expect([await ask({ servername: 'mail.test' }), await ask({})]).toEqual(['220 ready', 'rest']);
+});
+
+test('a server hears the end of a client that ended, with no byte, while choose was pending', async () => {
+  const to = net.createServer({ allowHalfOpen: true }, (socket) => socket.on('end', () => socket.end('heard')));
+  const mux = createMux({
+    silentAfter: 1,
+    routes: [{ choose: () => (client.end(), once(socket, 'end').then(() => to)) }],
+  });
+  const front = tls.createServer({ ...credentials, allowHalfOpen: true });
+  const client = owned(tls.connect({ ...(await listen(front)), rejectUnauthorized: false }));
+  const [socket] = await once(front, 'secureConnection');
+  mux.emit('connection', socket);
+  expect(String(await readToEnd(client))).toBe('heard');
+  await until(() => mux.stats.active === 0);
+});
+
+test('a TLS 1.2 client that comes back is routed by its name, if the server gives no tickets', async () => {
+  const options = { ...identity, secureOptions: constants.SSL_OP_NO_TICKET };
+  const front = (mux) => tls.createServer(options, (socket) => mux.emit('connection', socket));
+  const { open, ask } = await behindTls([{ servername: 'a.test', to: say('named') }, { to: say('rest') }], front);
+  const named = { servername: 'a.test', maxVersion: 'TLSv1.2' };
+  const first = open(named);
+  await once(first, 'secureConnect');
+  expect(await ask({ ...named, session: first.getSession() }, SSH)).toBe('named');
+});
+
+test('disposing of a mux that never listened ends its idle HTTP connections', async () => {
+  const { mux, open } = await behindTls([{ to: http.createServer({ keepAliveTimeout: 0 }, (_, res) => res.end()) }]);
+  const client = open().on('error', () => {});
+  client.write('GET / HTTP/1.1\r\nHost: a\r\n\r\n');
+  await once(client, 'data');
+  await Promise.all([mux[Symbol.asyncDispose](), hungUp(client)]);
 });
 
 test("a route with protocol 'tls' asks about TLS inside TLS", async () => {

@@ -93,3 +93,8 @@ export async function forkUpstream(mode) {
   });
   return { child, upstream: (await once(child, 'message'))[0] };
 }
+
+/** Keeps the event loop busy, so that timers fall due before I/O is next polled. */
+export function blockLoop(milliseconds) {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds);
+}
