@@ -6,6 +6,6 @@ export { createMux, type Mux, type MuxMembers } from './create-mux.js';
 export type { MuxRelayEndMessage, MuxRouteMessage } from './diagnostics.js';
 export type { MuxOptions } from './options.js';
 export type { MuxStats } from './router.js';
-export type { ConnectionInfo, Route, RouteChoice } from './routes.js';
+export type { ConnectionInfo, MuxRoute, Route, RouteChoice } from './routes.js';
 export type { RouteHandler, RouteTarget } from './targets.js';
 export type { Upstream } from './upstream.js';

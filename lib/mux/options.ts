@@ -7,7 +7,7 @@ import { type MatcherList, matcherList } from '../sniff/matchers.js';
 import { booleanOption, checkInteger } from '../core/validate.js';
 import { checkKeys } from './check-keys.js';
 import type { SocketSettings } from './connection.js';
-import { compileRoutes, type Route, type Rule } from './routes.js';
+import { compileRoutes, type MuxRoute, type Rule } from './routes.js';
 import { compileTrust } from './trust.js';
 
 export interface MuxOptions<Own extends Matchers = Record<never, never>> extends Pick<
@@ -15,7 +15,7 @@ export interface MuxOptions<Own extends Matchers = Record<never, never>> extends
   'limit' | 'matchers'
 > {
   /** The first that fits wins. */
-  routes: readonly Route<NoInfer<Own>>[];
+  routes: readonly MuxRoute<NoInfer<Own>>[];
   /** Milliseconds to find a client's route, and before that for a trusted proxy's header. 10 s by default. */
   timeout?: number | undefined;
   /** Milliseconds without a first byte after which a client is `'silent'`. `timeout` by default. */

@@ -1,3 +1,6 @@
+import type { ChildProcess } from 'node:child_process';
+import type { Worker as ClusterWorker } from 'node:cluster';
+import type { Server } from 'node:net';
 import { invalidType, invalidValue } from '../core/errors.js';
 import { checkFunction } from '../core/validate.js';
 import type { ProxyHeader } from '../proxy-protocol/index.js';
@@ -6,7 +9,8 @@ import type { Matchers, Sniffed } from '../sniff/index.js';
 import { checkKeys } from './check-keys.js';
 import type { Negotiated } from './connection.js';
 import { compileNames } from './names.js';
-import { needsVerdict, type RouteTarget, type Target, targetsOf } from './targets.js';
+import { needsVerdict, type RouteHandler, type RouteTarget, type Target, targetsOf } from './targets.js';
+import type { Upstream } from './upstream.js';
 
 /** What `choose` is told of a connection. It gets no socket, so that the mux need not make one. */
 export interface ConnectionInfo<Own extends Matchers = Record<never, never>> {
@@ -32,7 +36,7 @@ export type RouteChoice<Own extends Matchers = Record<never, never>> =
  * A route fits when all its conditions hold. A condition with a list holds when any entry does. A route has either `to`
  * or `choose`.
  */
-export interface Route<Own extends Matchers = Record<never, never>> {
+export interface MuxRoute<Own extends Matchers = Record<never, never>> {
   /** A protocol that `sniff` gives, or one that a matcher does. */
   protocol?: string | readonly string[] | undefined;
   /** The TLS server name: exact, `*.suffix` or `*`. Case and a trailing dot do not count. */
@@ -47,9 +51,14 @@ export interface Route<Own extends Matchers = Record<never, never>> {
   choose?: ((connection: ConnectionInfo<Own>) => RouteChoice<Own> | PromiseLike<RouteChoice<Own>>) | undefined;
 }
 
+/** A `MuxRoute` with one fixed target that is no thread, so that a program can read its `to` without a check. */
+export interface Route<Own extends Matchers = Record<never, never>> extends Omit<MuxRoute<Own>, 'choose'> {
+  to: Server | ChildProcess | ClusterWorker | Upstream | RouteHandler<Own>;
+}
+
 type NameTest = (name: string | undefined) => boolean;
 
-/** A `Route` that has been checked. */
+/** A `MuxRoute` that has been checked. */
 export interface Rule {
   readonly index: number;
   readonly protocols: readonly string[] | undefined;
@@ -71,7 +80,7 @@ export function compileRoutes(routes: unknown, ownProtocols: string[]): Rule[] {
     if (typeof route !== 'object' || route === null) throw invalidType(name, 'of type object', route);
     checkKeys(name, route, ['protocol', 'servername', 'alpn', 'host', 'to', 'choose']);
     const conditions = conditionsOf(name, route, ownProtocols);
-    const { to, choose } = route as Route;
+    const { to, choose } = route as MuxRoute;
     if (choose !== undefined) {
       checkFunction(`${name}.choose`, choose);
       if (to !== undefined) throw invalidValue(name, 'cannot have both "to" and "choose"');
@@ -83,7 +92,7 @@ export function compileRoutes(routes: unknown, ownProtocols: string[]): Rule[] {
 
 function conditionsOf(
   name: string,
-  route: Route,
+  route: MuxRoute,
   ownProtocols: string[],
 ): Pick<Rule, 'protocols' | 'servername' | 'alpn' | 'host'> {
   const [protocols, servernames, alpn, hosts] = (['protocol', 'servername', 'alpn', 'host'] as const).map((key) =>
