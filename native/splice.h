@@ -22,7 +22,8 @@ enum class Report : int {
   kReadFailed = 1,
   // It takes no more. Its queued bytes are still moved, and one of the above follows if none has come.
   kWriteFailed = 2,
-  // Both sides of a link that was started by Run() have ended, and both ends have been passed on. Unlink it.
+  // Both sides of a link that was started by Run() have ended. Unlink it and close both sockets, which passes the
+  // second end on.
   kFinished = 3,
   // The socket that was given to WatchConnect() has connected or failed.
   kConnectSettled = 4,

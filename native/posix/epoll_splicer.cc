@@ -219,9 +219,9 @@ class EpollSplicer final : public Splicer, public LoopPoll {
 
   void OnEnded(int64_t token, Pair* pair, int side) {
     if (!pair->passes_ends) return listener_->OnReport(token, side, Report::kEnded, 0);
+    if (pair->is_finished()) return finished_.push_back(token);
     // This fails only on a connection that is dead, which its own side reports.
     shutdown(pair->pumps[side].sink(), SHUT_WR);
-    if (pair->is_finished()) finished_.push_back(token);
   }
 
   void OnFailed(int64_t token, Pair* pair, int side, Report report, int error) {
