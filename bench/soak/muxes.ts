@@ -10,7 +10,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Readable, Writable } from 'node:stream';
 import { Worker } from 'node:worker_threads';
-import { createMux, type Mux, type MuxOptions, type Route } from 'sockpeek';
+import { createMux, type Mux, type MuxOptions, type MuxRoute } from 'sockpeek';
 import { selfSigned } from '../../examples/support/certificate.js';
 import { type Address, listenOnLoopback } from '../mux/processes.js';
 import { mortal } from './hardships.js';
@@ -29,7 +29,7 @@ export async function startMuxes(child: ChildProcess, upstream: Address) {
   thread.unref();
   const nowhere = { path: join(tmpdir(), `sockpeek-${randomUUID()}`) };
   const identity = selfSigned();
-  const routes: Route[] = [
+  const routes: MuxRoute[] = [
     { host: 'server', to: http.createServer(echoBody) },
     { protocol: 'http2', to: http2.createServer(echoBody) },
     { protocol: 'tls', to: https.createServer(identity, echoBody) },

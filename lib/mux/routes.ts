@@ -33,10 +33,10 @@ export type RouteChoice<Own extends Matchers = Record<never, never>> =
   RouteTarget<Own> | readonly RouteTarget<Own>[] | null | undefined;
 
 /**
- * A route fits when all its conditions hold. A condition with a list holds when any entry does. A route has either `to`
- * or `choose`.
+ * A route with one fixed target. It fits when all its conditions hold, and a condition with a list holds when any entry
+ * does. A `MuxRoute` has the other forms.
  */
-export interface MuxRoute<Own extends Matchers = Record<never, never>> {
+export interface Route<Own extends Matchers = Record<never, never>> {
   /** A protocol that `sniff` gives, or one that a matcher does. */
   protocol?: string | readonly string[] | undefined;
   /** The TLS server name: exact, `*.suffix` or `*`. Case and a trailing dot do not count. */
@@ -45,15 +45,16 @@ export interface MuxRoute<Own extends Matchers = Record<never, never>> {
   alpn?: string | readonly string[] | undefined;
   /** The host of the first HTTP/1 request, without its port. Patterns are as for `servername`. */
   host?: string | readonly string[] | undefined;
+  /** What gets the connection. */
+  to: Server | ChildProcess | ClusterWorker | Upstream | RouteHandler<Own>;
+}
+
+/** Any route that a mux takes: the conditions of a `Route`, and either `to` or `choose`. */
+export interface MuxRoute<Own extends Matchers = Record<never, never>> extends Omit<Route<Own>, 'to'> {
   /** An array is tried in order until one target takes the connection. */
   to?: RouteTarget<Own> | readonly RouteTarget<Own>[] | undefined;
   /** Picks the target for each connection. A throw or rejection closes that connection. */
   choose?: ((connection: ConnectionInfo<Own>) => RouteChoice<Own> | PromiseLike<RouteChoice<Own>>) | undefined;
-}
-
-/** A `MuxRoute` with one fixed target that is no thread, so that a program can read its `to` without a check. */
-export interface Route<Own extends Matchers = Record<never, never>> extends Omit<MuxRoute<Own>, 'choose'> {
-  to: Server | ChildProcess | ClusterWorker | Upstream | RouteHandler<Own>;
 }
 
 type NameTest = (name: string | undefined) => boolean;
