@@ -41,10 +41,14 @@ describe.each(setups.filter(({ unix }) => !unix || process.platform !== 'win32')
     const { client, a, b, server } = await connect();
     const [up, down] = [flood.subarray(0, 9 * MIB), flood.subarray(7, 5 * MIB)];
     const done = start(a, b);
-    client.end(up);
-    server.end(down);
-    const received = await Promise.all([readToEnd(server), readToEnd(client)]);
-    expect(received.map(digest)).toEqual([up, down].map(digest));
+    const received = Promise.all([readToEnd(server), readToEnd(client)]);
+    client.write(up);
+    server.write(down);
+    // Wine drops the rest of a write that is blocked when a FIN comes, also with a plain pipe().
+    if (process.env.SOCKPEEK_WINE) await until(() => server.bytesRead + client.bytesRead === up.length + down.length);
+    client.end();
+    server.end();
+    expect((await received).map(digest)).toEqual([up, down].map(digest));
     expect(await done).toEqual({ aToB: up.length, bToA: down.length });
     expect([a.destroyed, b.destroyed, a.errored, b.errored]).toEqual([true, true, null, null]);
     expect([a.bytesRead, a.bytesWritten]).toEqual([up.length, down.length]);
