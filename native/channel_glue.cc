@@ -111,7 +111,7 @@ Napi::Value JsSend(const Napi::CallbackInfo& info) {
   Bytes memory;
   Channel* channel = ReadTransfer(info, &bytes, &memory);
   if (channel == nullptr) return {};
-  DescriptorList list;
+  DescriptorList list{};
   std::memcpy(&list, memory.data, sizeof list);
   if (!Expect(env, list.count <= Channel::kMaxDescriptors, "Expected fewer descriptors")) return {};
   return Number(env, channel->Send(bytes.data, bytes.length, list.items, list.count));

@@ -7,7 +7,7 @@ target_sources(sockpeek PRIVATE
 
 # scripts/kqueue/ sets this, to run the sources for macOS and the BSDs on Linux over its stand-in for <sys/event.h>.
 set(SOCKPEEK_KQUEUE_STAND_IN "" CACHE PATH "A folder that has sys/event.h")
-target_include_directories(sockpeek PRIVATE ${SOCKPEEK_KQUEUE_STAND_IN})
+target_include_directories(sockpeek SYSTEM PRIVATE ${SOCKPEEK_KQUEUE_STAND_IN})
 
 if(SOCKPEEK_KQUEUE_STAND_IN OR CMAKE_SYSTEM_NAME MATCHES "^(Darwin|DragonFly|FreeBSD|NetBSD|OpenBSD)$")
   target_sources(sockpeek PRIVATE native/not_linux.cc native/posix/bsd_socket.cc native/posix/kqueue_waiter.cc)

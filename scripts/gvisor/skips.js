@@ -6,6 +6,7 @@ const SKIPS = [
   ['gVisor has no urgent data', /steps over urgent data/, /urgent data after/],
   ['Under gVisor a relay copies, and takes no pipe', /stalled relays share a bounded number of pipes/],
   ["gVisor does not grow a socket's queue for a peek", /TCP keeps a peek of 1 MiB in the kernel/],
+  ["gVisor does not show a socket's timers to ss", /holds for both connections of a relay/],
 ];
 
 beforeEach((context) => {

@@ -295,9 +295,10 @@ test.for([
 
 test('no descriptor leaks into a spawned child', async (context) => {
   onlyBare(context);
-  const inherited = () => String(spawnSync('ls', ['/proc/self/fd'], { env: { PATH: process.env.PATH } }).stdout);
+  const inherited = () =>
+    String(spawnSync('sh', ['-c', 'echo /proc/self/fd/*'], { env: { PATH: process.env.PATH } }).stdout);
   const before = inherited();
-  expect(before).toMatch(/^0\n1\n/);
+  expect(before).toContain('/fd/1 ');
   const mux = createMux({ routes: [{ protocol: 'ssh', to: await echoServer() }] });
   const address = await listenAlone(mux);
   connect(address, 'SS');

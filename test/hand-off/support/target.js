@@ -40,7 +40,7 @@ const orders = {
   served: () => served,
   offered: () => offered,
   /** The descriptors that a program has when this one spawns it. */
-  inherited: () => String(execFileSync('ls', ['/proc/self/fd'], { env: { PATH: process.env.PATH } })),
+  inherited: () => String(execFileSync('sh', ['-c', 'echo /proc/self/fd/*'], { env: { PATH: process.env.PATH } })),
   close: () => receiver.close(),
   receive: () => void (receiver = receiveSockets(serve)),
   async receiveWithOtherCopy() {
