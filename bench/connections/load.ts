@@ -30,9 +30,16 @@ export function startUpstream(mode: 'answer' | 'keep'): Promise<Listener> {
   return startListener(program, (port) => [mode, String(port)]);
 }
 
-async function run(mode: 'ask' | 'idle', front: Listener, request: Buffer, count: number, seconds: number) {
+async function run(
+  mode: 'ask' | 'idle',
+  front: Listener,
+  request: Buffer,
+  count: number,
+  seconds: number,
+  width = WIDTH,
+) {
   const { port, mayDrop = 0 } = front;
-  const child = spawn(program, [mode, port, count, WIDTH, seconds].map(String), { stdio: ['pipe', 'pipe', 'inherit'] });
+  const child = spawn(program, [mode, port, count, width, seconds].map(String), { stdio: ['pipe', 'pipe', 'inherit'] });
   child.stdin.end(request);
   const line = await new Promise((resolve, reject) => {
     child.stdout.once('data', resolve).once('end', () => reject(new Error('The load failed')));
@@ -43,9 +50,14 @@ async function run(mode: 'ask' | 'idle', front: Listener, request: Buffer, count
 }
 
 /** The microseconds of CPU that the listening process takes for a connection. */
-export async function cpuPerConnection(front: Listener, request: Buffer, count: number): Promise<number> {
+export async function cpuPerConnection(
+  front: Listener,
+  request: Buffer,
+  count: number,
+  width?: number,
+): Promise<number> {
   const before = front.cpu();
-  const { made } = await run('ask', front, request, count, 60);
+  const { made } = await run('ask', front, request, count, 60, width);
   return (front.cpu() - before) / 1000 / made;
 }
 

@@ -9,21 +9,26 @@ import { reportRatio, takeTurns } from '../support/compare.js';
 if (!hasPeers()) process.exit();
 
 const { port } = await startUpstream('answer');
+const mux = () => nodeFront('mux relay', port);
+const plan = { unit: 'CPU µs a connection', turns: 7, warmUps: 4 };
+const against = (peer: string) => `Relay by TLS server name, CPU a connection against ${peer}`;
+
 const cpu = await compareFronts(
-  {
-    mux: () => nodeFront('mux relay', port),
-    HAProxy: () => haproxy(port, 1000),
-    nginx: () => nginx(port),
-    sslh: () => sslh(port),
-    'socket.pipe': () => nodeFront('socket.pipe', port),
-  },
+  { mux, HAProxy: () => haproxy(port, 1000), nginx: () => nginx(port), pipe: () => nodeFront('socket.pipe', port) },
   (front) => cpuPerConnection(front, CLIENT_HELLO, 2000),
-  { unit: 'CPU µs a connection', turns: 5, warmUps: 4 },
+  plan,
 );
-for (const peer of ['HAProxy', 'nginx', 'sslh', 'socket.pipe'] as const) {
-  const target = peer === 'HAProxy' ? { atMost: 1 } : undefined;
-  reportRatio(`Relay by TLS server name, CPU a connection against ${peer}`, cpu.mux, cpu[peer], target);
-}
+reportRatio(against('HAProxy'), cpu.mux, cpu.HAProxy, { atMost: 1 });
+reportRatio(against('nginx'), cpu.mux, cpu.nginx);
+reportRatio(against('socket.pipe'), cpu.mux, cpu.pipe);
+
+// sslh's backlog is fixed at 50, and a client that overflows it waits a second to try again.
+const few = await compareFronts(
+  { mux, sslh: () => sslh(port) },
+  (front) => cpuPerConnection(front, CLIENT_HELLO, 2000, 48),
+  plan,
+);
+reportRatio(against('sslh'), few.mux, few.sslh);
 
 // A relayed connection takes two descriptors.
 const descriptors = Number(/Max open files\s+(\d+)/.exec(readFileSync('/proc/self/limits', 'latin1'))![1]);

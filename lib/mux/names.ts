@@ -4,7 +4,7 @@ const MAX_NAME = 255;
 
 /** DNS ignores the case of ASCII letters only, and a name may end in the root's dot. */
 function canonical(name: string): string {
-  const lower = name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
+  const lower = /[A-Z]/.test(name) ? name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase()) : name;
   return lower.endsWith('.') ? lower.slice(0, -1) : lower;
 }
 
