@@ -4,6 +4,7 @@ import { now, setImmediate, setTimeout, type Timer } from '../core/timers.js';
 import { Deliveries } from '../deliver/deliveries.js';
 import { FIRST_BYTES_GRACE } from '../deliver/drain.js';
 import { type ConnectionErrorReason, Failures } from '../deliver/failures.js';
+import { connectionCount, emitCloseIfDrained, onCloseRequest } from '../internals/servers.js';
 import type { ProxyHeader } from '../proxy-protocol/index.js';
 import type { Sniffed } from '../sniff/index.js';
 import type { Connection } from './connection.js';
@@ -40,6 +41,8 @@ export class Router implements DecisionOwner, DispatchOwner {
   readonly #routed: number[];
   #accepted = 0;
   #graceTimer: Timer | undefined;
+  /** The mux has closed and has no client left, but a relay may still be writing a client's last bytes. */
+  #isAwaitingDispatches = false;
 
   constructor(mux: Server, settings: Settings) {
     this.mux = mux;
@@ -47,6 +50,11 @@ export class Router implements DecisionOwner, DispatchOwner {
     this.failures = new Failures(mux);
     this.deliveries = new Deliveries(this.failures);
     this.#routed = settings.rules.map(() => 0);
+    onCloseRequest(mux, () => {
+      const hasClients = connectionCount(mux) > 0;
+      this.#isAwaitingDispatches = !hasClients && this.#dispatches.size > 0;
+      return !hasClients && !this.#isAwaitingDispatches;
+    });
   }
 
   get stats(): MuxStats {
@@ -123,6 +131,9 @@ export class Router implements DecisionOwner, DispatchOwner {
 
   removeDispatch(dispatch: Dispatch): void {
     this.#dispatches.delete(dispatch);
+    if (!this.#isAwaitingDispatches || this.#dispatches.size > 0) return;
+    this.#isAwaitingDispatches = false;
+    emitCloseIfDrained(this.mux);
   }
 
   countRouted(route: number): void {

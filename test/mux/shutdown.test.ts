@@ -236,6 +236,15 @@ test('close() waits for relays and handlers, and closeAllConnections() ends them
   expect([mux.stats.active, failures]).toEqual([0, []]);
 });
 
+test("close() calls back only when a relay has ended on the upstream's side too", async () => {
+  const { mux, address } = await startMux({ routes: [{ to: await listen(echoServer()) }] });
+  const client = connect(address, SSH);
+  await once(client, 'data');
+  const active = new Promise((resolve) => mux.close(() => resolve(mux.stats.active)));
+  client.end();
+  expect(await active).toBe(0);
+});
+
 test('closeIdleConnections() reaches HTTPS over a stream that is no socket', async () => {
   const mux = createMux({ routes: [{ to: https.createServer(options, answer) }] });
   const [inward, outward] = [new PassThrough(), new PassThrough()];
