@@ -32,8 +32,8 @@ function compile(samples) {
   return ts.createProgram([entry, ...samples.keys()], options, host);
 }
 
-/** TypeScript's code for "Parameter implicitly has an 'any' type", which a sample in JavaScript cannot avoid. */
-const UNTYPED_PARAMETER = 7006;
+/** What a sample in JavaScript cannot avoid: a parameter with no type, and a diagnostics channel's `unknown` message. */
+const NEEDS_A_TYPE = /^Parameter '\w+' implicitly has an 'any' type|^Argument of type .* 'ChannelListener'/;
 
 const slow = { timeout: 300_000 };
 const skipUnderWine = (context) =>
@@ -52,8 +52,8 @@ test('every code sample type-checks against the built package', slow, (context) 
   }
   const problems = ts
     .getPreEmitDiagnostics(compile(samples))
-    .filter(({ file, code }) => !(file?.fileName.endsWith('.js.ts') && code === UNTYPED_PARAMETER))
-    .map(({ file, messageText }) => `${file?.fileName}: ${ts.flattenDiagnosticMessageText(messageText, ' ')}`);
+    .map(({ file, messageText }) => [file?.fileName, ts.flattenDiagnosticMessageText(messageText, ' ')])
+    .filter(([file, message]) => !(file?.endsWith('.js.ts') && NEEDS_A_TYPE.test(message)));
   expect(samples.size).toBeGreaterThan(10);
   expect(problems).toEqual([]);
 });

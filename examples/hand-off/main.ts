@@ -3,10 +3,16 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer, type AddressInfo, type Socket } from 'node:net';
-import { peek } from 'sockpeek';
+import { addonStatus, peek } from 'sockpeek';
 import { selfSigned } from '../support/certificate.js';
 import type { Service } from './child.js';
 import { fetchText, upload } from './clients.js';
+
+const status = addonStatus();
+if (!status.loaded) {
+  console.log(`This example shows bytes that stay in the kernel, which takes the addon: ${status.reason}`);
+  process.exit();
+}
 
 const credentials = selfSigned();
 const child = fork(new URL('child.js', import.meta.url));

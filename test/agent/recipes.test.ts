@@ -13,7 +13,7 @@ const page = readFileSync(join(root, 'docs/connection-pools.md'), 'utf8');
 
 /** The first sample under a heading, as JavaScript. */
 function recipe(heading) {
-  const [, code] = /```ts\r?\n(.*?)```/s.exec(page.slice(page.indexOf(`# ${heading}`)));
+  const [, code] = /```[jt]s\r?\n(.*?)```/s.exec(page.slice(page.indexOf(`# ${heading}`)));
   return ts.transpile(code, { target: ts.ScriptTarget.ES2022, module: ts.ModuleKind.ES2022 });
 }
 
