@@ -3,18 +3,19 @@
 import type { Readable } from 'node:stream';
 import { nextTick } from '../core/timers.js';
 
-const deferred = new Map<Readable, () => void>();
+/** One at a time, which is cheaper than a map. Starting a call early costs it only its shortcut. */
+let deferred: { stream: Readable; start: () => void } | undefined;
 
-/** Calls `start` on the next tick, or just before the stream's session is asked for, whichever is first. */
+/** Calls `start` on the next tick at the latest, and always before the stream's session is asked for. */
 export function deferCall(stream: Readable, start: () => void): void {
-  startDeferredCall(stream);
-  deferred.set(stream, start);
+  while (deferred !== undefined) startDeferredCall(deferred.stream);
+  deferred = { stream, start };
   nextTick(startDeferredCall, stream);
 }
 
 export function startDeferredCall(stream: Readable): void {
-  const start = deferred.size === 0 ? undefined : deferred.get(stream);
-  if (start === undefined) return;
-  deferred.delete(stream);
+  if (deferred?.stream !== stream) return;
+  const { start } = deferred;
+  deferred = undefined;
   start();
 }
