@@ -64,7 +64,8 @@ class EpollWaiter final : public Waiter, public LoopPoll {
 
  private:
   static constexpr int kUnknown = -1;
-  static constexpr int kBatch = 256;
+  // One turn of the loop wakes this many, so that a crowd of slow clients does not keep a prompt one waiting.
+  static constexpr int kBatch = 64;
 
   // This fraction of a receive buffer holds data even if it all comes in the smallest segments.
   static constexpr int kSurelyFits = 16;

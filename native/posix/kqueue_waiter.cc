@@ -46,7 +46,8 @@ class KqueueWaiter final : public Waiter, public LoopPoll {
   LoopPoll* AsLoopPoll() override { return this; }
 
  private:
-  static constexpr int kBatch = 256;
+  // One turn of the loop wakes this many, so that a crowd of slow clients does not keep a prompt one waiting.
+  static constexpr int kBatch = 64;
 
   bool IsWatched(Socket socket, uint32_t token) const {
     const auto entry = tokens_.find(socket);
