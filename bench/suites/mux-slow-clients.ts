@@ -6,7 +6,7 @@ import { createMux } from 'sockpeek';
 import type { calls as dripperCalls } from '../mux/drippers.js';
 import type { calls as normalCalls } from '../mux/normal-client.js';
 import { listenOnLoopback, startRemote } from '../mux/processes.js';
-import { report, reportRatio } from '../support/compare.js';
+import { report, reportRatio, takeTurns } from '../support/compare.js';
 
 const drippers = startRemote<typeof dripperCalls>(new URL('../mux/drippers.js', import.meta.url));
 const normal = startRemote<typeof normalCalls>(new URL('../mux/normal-client.js', import.meta.url));
@@ -37,7 +37,7 @@ async function drip(count: number, maxUndecided: number | undefined, onSockets =
   for (let offset = 0; offset < length; offset++) {
     await drippers.call('drip', offset);
     // The mux gets time to look at this byte before the next comes.
-    for (let i = 0; i < count / 100; i++) await nextTurn();
+    for (let i = 0; i < count / 25; i++) await nextTurn();
   }
   await drippers.call('closed');
   const { user, system } = process.cpuUsage(before);
@@ -57,7 +57,6 @@ const before = await drip(1000, Infinity);
 const many = await drip(10_000, Infinity);
 const after = await drip(1000, Infinity);
 const capped = await drip(10_000, undefined);
-const onSockets = await drip(10_000, Infinity, true);
 
 const costs = [before, many, after].map(({ cpu }) => Math.round(cpu)).join(', ');
 console.log(`  µs of CPU for a hello of ${many.length} bytes, among 1,000, 10,000 and 1,000 clients: ${costs}`);
@@ -66,13 +65,14 @@ reportRatio('CPU a dripping client, 10,000 against 1,000', [many.cpu, many.cpu],
 });
 reportLatency('1,000 dripping clients', [...before.latencies, ...after.latencies]);
 reportLatency('10,000 dripping clients', many.latencies);
-reportLatency('10,000 dripping clients, on net.Sockets', onSockets.latencies);
-reportRatio(
-  "A prompt client's slowest request beside 10,000 dripping ones, against the mux on net.Sockets",
-  [Math.max(...many.latencies)],
-  [Math.max(...onSockets.latencies)],
-  { atMost: 0.1 },
-);
 console.log(`  With the default maxUndecided, ${capped.evicted} were evicted, and no normal request failed`);
 reportLatency('10,000 dripping clients, with the default cap', capped.latencies);
+
+const slowest = (onSockets: boolean) => async () => Math.max(...(await drip(10_000, Infinity, onSockets)).latencies);
+const { bare, sockets } = await takeTurns(
+  { bare: slowest(false), sockets: slowest(true) },
+  { turns: 3, unit: 'ms for the slowest request' },
+);
+const name = "A prompt client's slowest request beside 10,000 dripping ones, against the mux on net.Sockets";
+reportRatio(name, bare, sockets, { atMost: 0.1 });
 for (const { child } of [drippers, normal]) child.disconnect();
