@@ -1,6 +1,7 @@
 // Runs each example of the README as it stands, and expects the output that the README shows under it.
 import { describe, expect, test } from 'vitest';
 import { needsAddon } from '../support/addon.js';
+import { socketPair } from '../support/sockets.js';
 import { blocksOf, isProgram, replaceOnce, runSample } from './support/samples.js';
 
 const blocks = blocksOf('README.md');
@@ -11,6 +12,12 @@ const [HAND_OFF, MUX, PIPE, GUARD] = [
   'Guard an HTTP agent',
 ];
 const RETRIED = 'Answered\nThe connection was dead, so trying again\nAnswered\n';
+
+/** What the guard example prints with no guard at work. Newer releases of Node check a free socket themselves. */
+async function unguardedOutput() {
+  const { socket } = await socketPair();
+  return 'hasPendingRead' in socket._handle ? block(GUARD, 'text') : RETRIED;
+}
 
 const block = (heading, language) => blocks.find((it) => it.heading === heading && it.language === language).code;
 
@@ -39,12 +46,12 @@ describe.for(['with', 'without'])('%s the addon', (mode) => {
   test('the guard example gets both its answers', async (context) => {
     const expected = hasAddon
       ? { stdout: block(GUARD, 'text'), stderr: '' }
-      : { stdout: RETRIED, stderr: expect.stringContaining('SOCKPEEK_NO_ADDON') };
+      : { stdout: await unguardedOutput(), stderr: expect.stringContaining('SOCKPEEK_NO_ADDON') };
     expect(await run(context, GUARD)).toMatchObject({ ...expected, code: 0 });
   });
 });
 
-test('the guard example meets the dead connection once its guard is taken out', async () => {
+test('the guard example meets the dead connection once its guard is taken out, unless Node checks too', async () => {
   const unguarded = replaceOnce(block(GUARD, 'js'), 'guardAgent(agent);', '');
-  expect(await runSample(unguarded)).toMatchObject({ stdout: RETRIED, stderr: '', code: 0 });
+  expect(await runSample(unguarded)).toMatchObject({ stdout: await unguardedOutput(), stderr: '', code: 0 });
 });

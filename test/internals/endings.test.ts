@@ -138,13 +138,13 @@ describe("a peek that never finishes does not starve the socket's next reader", 
       const { socket, peer } = await socketPair();
       peer.write('hello');
       await peek(socket, 5);
-      const waiting = peek(socket, size);
+      const waiting = peek(socket, size).catch((error) => error);
       await turns();
       worker.postMessage(socket, [socket]);
       // This socket is given the freed number, and its wait must outlive the end of the other.
       const next = await socketPair();
       const nextPeek = peek(next.socket, 2);
-      await expect(waiting).rejects.toMatchObject({ code: 'ERR_SOCKPEEK_CLOSED' });
+      expect(await waiting).toMatchObject({ code: 'ERR_SOCKPEEK_CLOSED' });
       peer.write(' world');
       next.peer.write('ok');
       await until(() => heard === 'hello world');
