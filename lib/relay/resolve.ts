@@ -50,8 +50,10 @@ function invalidAddress(address: string | undefined): Error {
 /** The bytes of a Unix socket's address, as this process's libuv would give them to the kernel. */
 export function encodePath(path: string): Buffer {
   const bytes = Buffer.from(path);
-  if (!/^1\.([0-3]\d|4[0-6])\./.test(process.versions.uv)) return bytes;
-  // Up to 1.46, a long path is cut short, and zeros that pad an abstract name are part of it.
+  // Node 23 and later refuse a path that is too long. Earlier versions cut it short.
+  if (parseInt(process.versions.node) >= 23) return bytes;
+  if (!/^1\.([0-3]\d|4[0-6])\./.test(process.versions.uv)) return bytes.subarray(0, PATH_SIZE);
+  // Up to libuv 1.46, the zeros that pad an abstract name are part of it.
   const padded = Buffer.alloc(PATH_SIZE);
   bytes.copy(padded);
   return padded;

@@ -115,9 +115,11 @@ test('signals do not disturb a peek', async (context) => {
     let signals = 0;
     process.on('SIGUSR2', () => signals++);
     const storm = spawn('sh', ['-c', 'i=0; while [ $i -lt 20000 ]; do kill -USR2 $0; i=$((i+1)); done', String(process.pid)]);
-    const exited = once(storm, 'exit');
+    // Not 'exit': the storm can fill libuv's signal pipe, which then drops SIGCHLD.
+    const exited = once(storm.stdout.resume(), 'end');
+    storm.unref();
     let wrong = 0;
-    for (let i = 0; storm.exitCode === null && i < 1e6; i++) {
+    for (let i = 0; !storm.stdout.readableEnded && i < 1e6; i++) {
       const peeked = peek(socket, 1);
       peer.write(Buffer.of(i));
       if ((await peeked)[0] !== (i & 255) || (await discard(socket, 1)) !== 1) wrong++;
