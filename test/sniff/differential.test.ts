@@ -75,7 +75,10 @@ const firstRequest = (reply) => /served .*/.exec(reply)?.[0];
 
 test('every request that an HTTP server accepts is sniffed as HTTP/1', async () => {
   const namingHttp = requests.filter((request) => !/ (RTSP|ICE)\//.test(request.toString('latin1')));
-  await expectSameOutcomes(httpServer, afterVerdict('http1'), namingHttp, firstRequest);
+  // llhttp 8 lets a header's name hold a space. That allows request smuggling, so it is not followed.
+  const isLax = (request) => parseInt(process.versions.llhttp) < 9 && /\n\w+ [\w ]*:/.test(request.toString('latin1'));
+  const openings = namingHttp.filter((request) => !isLax(request));
+  await expectSameOutcomes(httpServer, afterVerdict('http1'), openings, firstRequest);
 });
 
 test('every request that the insecure HTTP parser accepts reaches its server', async () => {
