@@ -7,6 +7,10 @@ const SKIPS = [
   ['Under gVisor a relay copies, and takes no pipe', /stalled relays share a bounded number of pipes/],
   ["gVisor does not grow a socket's queue for a peek", /TCP keeps a peek of 1 MiB in the kernel/],
   ["gVisor does not show a socket's timers to ss", /holds for both connections of a relay/],
+  [
+    'Under gVisor a socket whose receive queue is full can stop sending, also with a plain pipe()',
+    /SOCKPEEK_NO_ADDON.* (process\.exit|worker\.terminate)\(\) in mid-stream/,
+  ],
 ];
 
 beforeEach((context) => {
