@@ -63,7 +63,10 @@ async function relayed(kind, options?, onEnded?) {
   const upstream = net.createServer(serverOptions);
   const [address, { bare, client }] = await Promise.all([listen(upstream, kind), barePair()]);
   const started = start(bare, address, options, () => onEnded(bare));
-  return { ...started, bare, client, server: await accept(upstream) };
+  const server = await accept(upstream);
+  // The accept can come first, and a reset before the relay has seen its connection makes the upstream unreachable.
+  await until(() => started.calls.includes('connected'));
+  return { ...started, bare, client, server };
 }
 
 async function closedPort() {
