@@ -112,8 +112,7 @@ test('signals do not disturb a peek', async (context) => {
   const script = `${prelude}
     import { spawn } from 'node:child_process';
     import { discard } from 'sockpeek';
-    let signals = 0;
-    process.on('SIGUSR2', () => signals++);
+    const signalled = new Promise((resolve) => process.on('SIGUSR2', resolve));
     const storm = spawn('sh', ['-c', 'i=0; while [ $i -lt 20000 ]; do kill -USR2 $0; i=$((i+1)); done', String(process.pid)]);
     // Not 'exit': the storm can fill libuv's signal pipe, which then drops SIGCHLD.
     const exited = once(storm.stdout.resume(), 'end');
@@ -125,9 +124,10 @@ test('signals do not disturb a peek', async (context) => {
       if ((await peeked)[0] !== (i & 255) || (await discard(socket, 1)) !== 1) wrong++;
     }
     await exited;
-    console.log(wrong, signals > 0);
+    // libuv runs signal handlers last in a turn, so the end can come before the first of them.
+    console.log(wrong, await signalled);
     socket.destroy();`;
-  expect(await runScript(script)).toEqual(success('0 true\n'));
+  expect(await runScript(script)).toEqual(success('0 SIGUSR2\n'));
 });
 
 test('standard input can be peeked at', async () => {
