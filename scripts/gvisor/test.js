@@ -9,6 +9,11 @@ import { runSuite } from '../support/suite.js';
 const FOLDERS = ['test/peek', 'test/relay', 'test/hand-off', 'test/mux'];
 /** The sandbox sees this machine's files through an overlay that it throws away, and has a loopback of its own. */
 const SANDBOX = ['--network=none', '--ignore-cgroups', 'do', '--cwd', root];
+/**
+ * gVisor's TCP now and then stalls a bulk transfer in both directions, also between plain Node sockets. So a test or a
+ * child process that runs out of time gets a second try. A wrong result does not.
+ */
+const STALLED = /^Test timed out|^expected \{ code: null, signal: 'SIGTERM'/;
 
 const args = process.argv.slice(2);
 
@@ -22,7 +27,7 @@ if (process.env.SOCKPEEK_GVISOR) {
   const passed = runSuite(args.length > 0 ? args : FOLDERS, {
     addon: join(root, 'build/Release/sockpeek.node'),
     env: {},
-    config: { setupFiles: ['scripts/gvisor/skips.js'] },
+    config: { setupFiles: ['scripts/gvisor/skips.js'], retryIf: STALLED.source },
   });
   process.exitCode = passed ? 0 : 1;
 } else {

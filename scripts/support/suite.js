@@ -11,7 +11,8 @@ import { root } from './run.js';
  * @param {string} [options.node] the program that runs vitest
  * @param {string} [options.version] of the Node that must run the tests
  * @param {string} [options.arch] of the Node that must run the tests
- * @param {import('vitest/node').InlineConfig & { setupFiles?: string[] }} [options.config]
+ * @param {import('vitest/node').InlineConfig & { setupFiles?: string[], retryIf?: string }} [options.config]
+ *   `retryIf` is a pattern: a test whose error matches it is run once more
  * @param {boolean} [options.quiet]
  */
 export function runSuite(args, options) {
